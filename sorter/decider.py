@@ -1,7 +1,7 @@
 """From labelled lines to objects, actions and pulses. It reads no socket, file or real clock."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 from sorter import events
@@ -123,7 +123,7 @@ class Decider:
         planner = self.planner
         if result.objects and self.setup.rules:
             judged = [self._judge(self.setup.rules, item) for item in result.objects]
-            result = replace(result, objects=judged)
+            result.objects = judged
             if planner and not planner.by_lines:
                 self._eject([planner.for_object(item) for item in judged if item.action != ACCEPT])
         if planner and result.objects:

@@ -12,6 +12,7 @@ from sorter_drivers.lines import LineFormat
 from sorter_models import model_file
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.calibration import Calibration
+from sorter_models.labelling_team import LabellingTeam
 from sorter_models.model import Model
 from sorter_models.object_classifier import Moments
 from sorter_models.pixel_labeller import Labelled, PixelLabeller
@@ -22,9 +23,10 @@ from sorter_models.votes.window import WindowVote
 
 _MAX_WINDOW_LINES = 1000
 _MAX_OBJECT_LINES = 100_000
+_MAX_THREADS = 16  # the ring hands over no more lines at a time
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Result:
     """What one call brought. Label images are uint8 (lines, pixels)."""
 
@@ -52,6 +54,10 @@ class Engine:
         self.next_line = self._next_id = 0
         labeller = PixelLabeller(model, calibration)
         self.label = labeller.label
+        if sorting.threads > 1:
+            others = [PixelLabeller(model, calibration) for _ in range(sorting.threads - 1)]
+            self.label = LabellingTeam(labeller, others).label
+        self._threads = sorting.threads
         self._model, self._channels = model, labeller.channels
         self._unmixing_memory = np.zeros((2, classes, padded(pixels) + 2), np.float32)
         self._has_belt = model.foreground.kind != "none"
@@ -66,7 +72,7 @@ class Engine:
 
     def compile(self, format: LineFormat) -> None:
         """Run every kernel once, before the first line, leaving no trace."""
-        self.label(np.zeros((1, format.bands, format.pixels), format.dtype))
+        self.label(np.zeros((self._threads, format.bands, format.pixels), format.dtype))
         self.vote(self.label(format.empty(0)))
         self.cut(0)
         self.finish()
@@ -137,24 +143,29 @@ class Engine:
     def _result(
         self, decisions: Decisions, labels: Labels, window: Labels, abundances: Floats | None = None
     ) -> Result:
-        objects = [
-            object_from_record(number, record, self._model.classes)
-            for number, record in enumerate(decisions.objects.tolist(), self._next_id)
-        ]
-        if objects and self._channels:
-            pairs = zip(objects, decisions.sums, strict=True)
-            objects = [with_measures(item, sums, self._model) for item, sums in pairs]
-        self._next_id += len(objects)
+        objects = self._objects(decisions) if len(decisions.objects) else []
         first = self.next_line - len(labels)
         return Result(
             first, labels, window, objects, decisions.voted, decisions.line_numbers, abundances
         )
+
+    def _objects(self, decisions: Decisions) -> list[SortedObject]:
+        objects = [
+            object_from_record(number, record, self._model.classes)
+            for number, record in enumerate(decisions.objects.tolist(), self._next_id)
+        ]
+        if self._channels:
+            pairs = zip(objects, decisions.sums, strict=True)
+            objects = [with_measures(item, sums, self._model) for item, sums in pairs]
+        self._next_id += len(objects)
+        return objects
 
 
 def _check(sorting: Sorting, max_object_lines: int) -> None:
     for name, value, least, most in (
         ("the least area of an object", sorting.min_pixels, 0, 10**9),
         ("the window's length", sorting.window_lines, 1, _MAX_WINDOW_LINES),
+        ("the number of threads", sorting.threads, 1, _MAX_THREADS),
         ("the length limit of an object", max_object_lines, 1, _MAX_OBJECT_LINES),
     ):
         if not least <= value <= most:

@@ -30,26 +30,28 @@ class SortedObject:
     grade: dict[str, float] | None = None  # its mean share of each class
 
 
+_FLAGS = [
+    tuple(name for bit, name in enumerate(records.FLAG_NAMES) if flags >> bit & 1)
+    for flags in range(1 << len(records.FLAG_NAMES))
+]
+_NO_CLASS = {NO_WINNER: MIXED_NAME, UNKNOWN: UNKNOWN_NAME}
+
+
 def object_from_record(id: int, record: list[int], classes: Sequence[str]) -> SortedObject:
-    area, winner, flags = record[records.AREA], record[records.WINNER], record[records.FLAGS]
-    counts = dict(zip(classes, record[records.TALLY : -1], strict=True))
-    if record[-1]:
-        counts[UNKNOWN_NAME] = record[-1]
-    label = {NO_WINNER: MIXED_NAME, UNKNOWN: UNKNOWN_NAME}.get(winner) or classes[winner - 1]
+    area, winner, tally = record[records.AREA], record[records.WINNER], record[records.TALLY :]
+    counts = dict(zip(classes, tally, strict=False))
+    if tally[-1]:
+        counts[UNKNOWN_NAME] = tally[-1]
+    top, left, bottom, right = record[records.FIRST_LINE : records.LAST_PIXEL + 1]
     return SortedObject(
-        id=id,
-        label=label,
-        counts=counts,
-        area=area,
-        bbox=(
-            record[records.FIRST_LINE],
-            record[records.FIRST_PIXEL],
-            record[records.LAST_LINE],
-            record[records.LAST_PIXEL],
-        ),
-        centroid=(record[records.LINE_SUM] / area, record[records.PIXEL_SUM] / area),
-        confidence=round(max(record[records.TALLY :]) / area, 4),
-        flags=tuple(name for bit, name in enumerate(records.FLAG_NAMES) if flags >> bit & 1),
+        id,
+        _NO_CLASS.get(winner) or classes[winner - 1],
+        counts,
+        area,
+        (top, left, bottom, right),
+        (record[records.LINE_SUM] / area, record[records.PIXEL_SUM] / area),
+        _FLAGS[record[records.FLAGS]],
+        confidence=round(max(tally) / area, 4),
     )
 
 

@@ -25,8 +25,9 @@ class Pipeline:
         window: int = defaults.WINDOW_LINES,
         share: float = defaults.WINNING_SHARE,
         max_object_lines: int = defaults.MAX_OBJECT_LINES,
+        threads: int = 1,
     ) -> None:
-        sorting = Sorting(min_pixels, window, share)
+        sorting = Sorting(min_pixels, window, share, threads)
         self._engine = Engine(model, calibration, sorting, max_object_lines)
 
     def feed(self, lines: Array) -> Result:

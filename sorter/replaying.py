@@ -51,6 +51,7 @@ def replay(
     min_pixels: int | None = None,
     window: int | None = None,
     share: float | None = None,
+    threads: int | None = None,
     publish: str | None = None,
     keys: PathName | None = None,
     unencrypted: bool = False,
@@ -86,7 +87,7 @@ def replay(
     if model.foreground.kind == "none":
         log.info("the model has no foreground, so there are no votes and no objects")
 
-    chosen = {"min_pixels": min_pixels, "window_lines": window, "share": share}
+    chosen = {"min_pixels": min_pixels, "window_lines": window, "share": share, "threads": threads}
     overrides = {key: value for key, value in chosen.items() if value is not None}
     player = _Player(model, settings, overrides, rate, loop, wait_subscribers, progress)
     if (cluster or (jobs or 1) > 1) and (publish or actuate):

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sorter_models.arrays import Array, Floats
+from sorter_models.arrays import Array, Floats, aligned_zeros
 from sorter_models.calibration import Calibration
-from sorter_models.projection import Projection, aligned_zeros
+from sorter_models.projection import Projection
 from sorter_models.stages import Linear, Normalise, Stage, Threshold, fold
 from sorter_models.vectors import padded
 

@@ -25,6 +25,17 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = users_folder
 
 
+def unchecked(function: Function, *examples: object) -> Function:
+    """A kernel's code for arguments of the same types as `examples`, which it then trusts.
+
+    Working out the type of a tuple of arrays on every call takes longer than voting on a line.
+    """
+    dispatcher: Any = function
+    signature = tuple(map(numba.typeof, examples))
+    dispatcher.compile(signature)
+    return cast(Function, dispatcher.overloads[signature].entry_point)
+
+
 @cache
 def _cache_folder() -> str:
     """A writable folder named after this package's source, or "" where there is none.

@@ -22,7 +22,7 @@ from sorter_models.preprocessing import fit_steps, kept_bands
 from sorter_models.recipe import AUTO, OFF, Recipe
 from sorter_models.reduction import REDUCTIONS, variance_shares
 from sorter_models.samples import Samples
-from sorter_models.stages import apply_all, fold
+from sorter_models.stages import Linear, apply_all, fold
 from sorter_models.unknown import fit_detector
 
 _SIDE_SAMPLES = 5000  # of a class, for the unknown detector and the grader
@@ -112,13 +112,22 @@ def complete(model: Model, samples: Samples, recipe: Recipe) -> Model:
         model, training["grading"] = _with_grader(model, few, recipe)
     if recipe.unknown:
         with without_warnings():
-            detector = fit_detector(few, model.kept, recipe.unknown)
+            detector = fit_detector(few, model.kept, recipe.unknown, _principal(model, recipe))
         model = replace(model, unknown=detector)
     right = label_spectra(model, samples.spectra) == samples.targets + (not samples.has_belt)
     recalls = np.bincount(samples.targets, right) / samples.counts
     for key, values in (("pixels", samples.counts), ("recall", recalls)):
         training[key] = dict(zip(samples.names, values.tolist(), strict=True))
     return replace(model, training=training)
+
+
+def _principal(model: Model, recipe: Recipe) -> Floats | None:
+    """The model's principal components, where they are those of plain reflectance."""
+    recipe = recipe.with_defaults()
+    if recipe.reduce != "pca" or recipe.names_a_transform:
+        return None
+    (stage,) = model.stages
+    return stage.matrix if isinstance(stage, Linear) else None
 
 
 def unmix_spectra(grader: Grader, spectra: Floats) -> Floats:

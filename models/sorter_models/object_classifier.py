@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sorter_models.arrays import Floats, Integers
+from sorter_models.arrays import Floats, Integers, aligned_zeros
 from sorter_models.classifiers import Classifier
 from sorter_models.errors import require
-from sorter_models.projection import aligned_zeros
 from sorter_models.stages import Linear
 from sorter_models.vectors import LANES, padded
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sorter_models.arrays import Array, Floats, Labels
+from sorter_models.arrays import Array, Floats, Labels, aligned_zeros
 from sorter_models.calibration import Calibration
 from sorter_models.chain import Chain
 from sorter_models.errors import ModelError
 from sorter_models.model import Model, adapter_for
-from sorter_models.projection import RAW_TYPES, aligned_zeros
+from sorter_models.projection import RAW_TYPES
 from sorter_models.stages import Linear
 from sorter_models.vectors import LANES, padded
 
@@ -51,6 +51,7 @@ class PixelLabeller:
         squared = model.kept if model.unknown else None
         self._chain = chain = Chain(calibration, stages, _BATCH_LINES, [*extras.values()], squared)
         self._rows = dict(zip(extras, chain.extra_rows, strict=True))
+        self._mean_row = self._rows.get("mean", 0)
         self._grading = model.grader and Chain(calibration, model.grader.stages, _BATCH_LINES)
         self._labels = np.zeros((_BATCH_LINES, width), np.uint8)
         self._scratch = aligned_zeros(model.classifier.scratch_vectors(), LANES)
@@ -64,6 +65,7 @@ class PixelLabeller:
             self._summed = chain.features[:, : model.classifier.shape[1]]
         self.object_channels = self._summed.shape[1]
         self.channels = self.object_channels + (len(model.classes) if model.grader else 0)
+        self._only_labels = not (self.channels or self._adapter)
 
     def label(self, raw: Array) -> Labelled:
         """Take (lines, bands, pixels)."""
@@ -72,14 +74,17 @@ class PixelLabeller:
                 f"a line must have (bands, pixels) {self._shape}, like its references, "
                 f"not {raw.shape[1:]}"
             )
-        kind = raw.dtype if raw.dtype.type in RAW_TYPES and raw.dtype.isnative else np.float32
+        if raw.dtype not in RAW_TYPES:
+            raw = raw.astype(np.float32)
+        if 0 < len(raw) <= _BATCH_LINES and self._only_labels:  # the usual case, kept short
+            return Labelled(self._classify(raw)[:, : self._shape[1]].copy())
         pixels, grading = self._shape[1], self._grading
         labels = np.empty((len(raw), pixels), np.uint8)
         values = np.zeros((len(raw), self.channels, pixels), np.float32) if self.channels else None
         rows = np.empty((len(raw), *grading.features.shape[1:]), np.float32) if grading else None
         for start in range(0, len(raw), _BATCH_LINES):
             span = slice(start, start + _BATCH_LINES)
-            lines = np.ascontiguousarray(raw[span], kind)
+            lines = raw[span]
             if self._adapter:
                 self._adapter.run(lines)
                 lines = self._adapter.features[: len(lines)]
@@ -91,10 +96,14 @@ class PixelLabeller:
                 rows[span] = grading.features[: len(lines)]
         return Labelled(labels, values, rows)
 
+    def reduce(self, lines: Array) -> None:
+        """Only the first step of `label`, for timing it. A few lines on the model's own bands."""
+        self._chain.run(lines[:_BATCH_LINES])
+
     def _classify(self, lines: Array) -> Labels:
         model, chain, labels = self._model, self._chain, self._labels[: len(lines)]
         chain.run(lines)
-        model.foreground.mark(chain.first, self._rows.get("mean", 0), labels)
+        model.foreground.mark(chain.first, self._mean_row, labels)
         goods = labels.copy() if model.unknown else labels
         model.classifier.classify(chain.features, self._codes, self._scratch, labels)
         if model.unknown:

@@ -14,7 +14,8 @@ import numpy as np
 from sorter_models.arrays import Floats
 from sorter_models.compiled import kernel
 from sorter_models.errors import require
-from sorter_models.vectors import LANES, fma, load, maximum, minimum, splat, sqrt, store, where_less
+from sorter_models.vector_maths import maximum, minimum
+from sorter_models.vectors import LANES, fma, load, splat, sqrt, store, where_less
 
 TINY = 1e-30
 _MEDIAN_TO_DEVIATION = 1 / 0.6745

@@ -1,8 +1,8 @@
 """Explicit SIMD for kernels: a vector of `LANES` float32 values, one a pixel.
 
 LLVM lowers these to whatever the CPU has. Vectors take `+ - * /`, and a number stands for a
-vector full of it. Indices count elements from the start of a C-contiguous array and are
-**not checked**.
+vector full of it. A tile is a tuple of vectors that stays in registers while sums are added to it.
+Indices count elements from the start of a C-contiguous array and are **not checked**.
 """
 
 import operator
@@ -16,8 +16,6 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
-from sorter_models.compiled import kernel
-
 
 def _register_floats() -> int:
     chosen = numba.config.CPU_FEATURES
@@ -27,10 +25,13 @@ def _register_floats() -> int:
 
 # Two registers a vector: each weight that is loaded serves two multiplications.
 LANES = 2 * _register_floats()
+# Three quarters of the registers at most: AVX-512 has 32 of them, and the others 16.
+TILE_HEIGHTS = (4, 6, 8, 10, 12) if LANES == 32 else (4, 5, 6)
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INT = ir.IntType(32)
 _INTS = ir.VectorType(_INT, LANES)
+_FMA = f"llvm.fmuladd.v{LANES}f32"
 
 
 def padded(pixels: int) -> int:
@@ -124,6 +125,64 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def splat_tile(_: Any, numbers: Any) -> Any:
+    """A tile with a row for each of a tuple of numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        each = cgutils.unpack_tuple(builder, values[0])
+        rows = [_as_vector(context, builder, number, numbers.dtype) for number in each]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return types.UniTuple(_vector, len(numbers))(numbers), generate
+
+
+@intrinsic
+def fma_tile(_: Any, weights: Any, index: Any, vector: Any, tile: Any) -> Any:
+    """Row r of the result is `weights[index + r] * vector + tile[r]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sums = []
+        for row, weight in enumerate(_numbers(context, builder, weights, *values[:2], len(tile))):
+            factors = _as_vector(context, builder, weight, weights.dtype), values[2]
+            before = builder.extract_value(values[3], row)
+            sums.append(_call(builder, _FMA, _FLOATS, *factors, before))
+        return context.make_tuple(builder, tile, sums)
+
+    return tile(weights, types.intp, _vector, tile), generate
+
+
+@intrinsic
+def squared_length(_: Any, tile: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        total = _FLOATS(None)
+        for row in cgutils.unpack_tuple(builder, values[0]):
+            total = _call(builder, _FMA, _FLOATS, row, row, total)
+        return total
+
+    return _vector(tile), generate
+
+
+@intrinsic
+def add_tile(_: Any, array: Any, starts: Any, shift: Any, tile: Any) -> Any:
+    """Add row r of `tile` to the vector at `array[starts[r] + shift]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        places = _numbers(context, builder, starts, values[1], _INT(0), len(tile))
+        for row, start in enumerate(places):
+            place = values[0], builder.add(start, values[2])
+            pointer, _ = _address(context, builder, signature, place)
+            before = builder.load(pointer, align=1, typ=_FLOATS)
+            builder.store(builder.fadd(before, builder.extract_value(values[3], row)), pointer, 1)
+
+    return types.void(array, starts, types.intp, tile), generate
+
+
+def _numbers(context: Any, builder: Any, array: Any, value: Any, index: Any, count: int) -> Any:
+    first = builder.gep(context.make_array(array)(context, builder, value).data, [index])
+    return [builder.load(builder.gep(first, [_INT(step)])) for step in range(count)]
+
+
+@intrinsic
 def splat(_: Any, number: Any) -> Any:
     return _lanewise(lambda builder, vector: vector, number)
 
@@ -131,8 +190,7 @@ def splat(_: Any, number: Any) -> Any:
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """`a * b + c`."""
-    name = f"llvm.fmuladd.v{LANES}f32"
-    return _lanewise(lambda builder, *abc: _call(builder, name, _FLOATS, *abc), a, b, c)
+    return _lanewise(lambda builder, *abc: _call(builder, _FMA, _FLOATS, *abc), a, b, c)
 
 
 @intrinsic
@@ -160,7 +218,7 @@ def all_zero(_: Any, vector: Any) -> Any:
 
 
 @intrinsic
-def _power_of_two(_: Any, exponent: Any) -> Any:
+def power_of_two(_: Any, exponent: Any) -> Any:
     def emit(builder: Any, exponent: Any) -> Any:
         biased = builder.add(builder.fptosi(exponent, _INTS), _INTS([127] * LANES))
         return builder.bitcast(builder.shl(biased, _INTS([23] * LANES)), _FLOATS)
@@ -180,50 +238,3 @@ _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
-
-
-@kernel
-def maximum(a: Any, b: Any) -> Any:
-    return where_less(a, b, b, a)
-
-
-@kernel
-def minimum(a: Any, b: Any) -> Any:
-    return where_less(a, b, a, b)
-
-
-@kernel
-def angle(squared_chord: Any) -> Any:
-    """Between two unit vectors, from their squared distance, which keeps small angles exact.
-
-    The arc cosine is formula 4.4.46 of Abramowitz and Stegun.
-    """
-    versine = squared_chord * 0.5
-    near = maximum(minimum(versine, 2.0 - versine), 0.0)
-    series = splat(-0.0012624911)
-    for coefficient in (
-        0.0066700901,
-        -0.0170881256,
-        0.030891881,
-        -0.0501743046,
-        0.0889789874,
-        -0.2145988016,
-        1.570796305,
-    ):
-        series = fma(series, 1.0 - near, coefficient)
-    acute = sqrt(near) * series
-    return where_less(versine, 1.0, acute, 3.14159265 - acute)
-
-
-@kernel
-def exp(x: Any) -> Any:
-    """`e ** x` to float32 precision, with x held within ±60 so that nothing goes subnormal."""
-    x = where_less(-60.0, x, x, -60.0)
-    x = where_less(x, 60.0, x, 60.0)
-    # Adding 1.5 * 2**23 pushes the fraction out of a float32, which rounds to a whole number.
-    twos = fma(x, 1.4426950408889634, 12582912.0) - 12582912.0
-    rest = fma(twos, 2.1219444e-4, fma(twos, -0.693359375, x))  # x - twos * ln 2, in two parts
-    series = splat(1 / 720)
-    for coefficient in (1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
-        series = fma(series, rest, coefficient)
-    return series * _power_of_two(twos)

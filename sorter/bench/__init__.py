@@ -1,1 +1,1 @@
-"""Measuring the sorting stage against the same work done with libraries."""
+"""Measuring what a machine holds, on simulated lines."""

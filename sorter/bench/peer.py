@@ -6,6 +6,8 @@ from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 from sorter import defaults
+from sorter.recording import Recording
+from sorter_drivers.masks import Mask
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.calibration import Calibration
 
@@ -18,25 +20,40 @@ class LibrarySorter:
     """
 
     def __init__(self, calibration: Calibration, spectra: Floats, labels: Integers) -> None:
-        self._calibration = calibration
-        self._classes = int(labels.max()) + 1
-        self._pca = PCA(8).fit(spectra)
-        priors = np.full(self._classes, 1 / self._classes, np.float32)
-        self._gml = QuadraticDiscriminantAnalysis(priors=priors, tol=1e-12)
-        self._gml.fit(self._pca.transform(spectra), labels)
+        self.calibration = calibration
+        self.classes = int(labels.max()) + 1
+        self.pca = PCA(8).fit(spectra)
+        priors = np.full(self.classes, 1 / self.classes, np.float32)
+        self.gml = QuadraticDiscriminantAnalysis(priors=priors, tol=1e-12)
+        self.gml.fit(self.pca.transform(spectra), labels)
 
-    def classify(self, raw: Array) -> Array:
+    def spectra(self, raw: Array) -> Floats:
+        """Reflectance as (pixels of all lines, bands)."""
         lines, bands, pixels = raw.shape
         reflectance = np.empty((bands, lines, pixels), np.float32)  # so that no copy transposes it
-        np.subtract(raw.transpose(1, 0, 2), self._calibration.dark[:, None], out=reflectance)
-        reflectance *= self._calibration.gain[:, None]
-        labels: Array = self._gml.predict(self._pca.transform(reflectance.reshape(bands, -1).T))
-        return labels.reshape(lines, pixels)
+        np.subtract(raw.transpose(1, 0, 2), self.calibration.dark[:, None], out=reflectance)
+        reflectance *= self.calibration.gain[:, None]
+        return reflectance.reshape(bands, -1).T
+
+    def classify(self, raw: Array) -> Array:
+        labels: Array = self.gml.predict(self.pca.transform(self.spectra(raw)))
+        return labels.reshape(len(raw), -1)
+
+    def vote(self, labels: Array, rows: int | slice = slice(None)) -> Array:
+        """These `rows` of `labels`, after a vote over all of them."""
+        components, count = label(labels > 0, connectivity=2, return_num=True)
+        cells = (components * self.classes + labels).ravel()
+        tallies = np.bincount(cells, minlength=(count + 1) * self.classes).reshape(count + 1, -1)
+        won = tallies.max(axis=1) > defaults.WINNING_SHARE * tallies.sum(axis=1)
+        return np.where(
+            won[components[rows]], tallies.argmax(axis=1)[components[rows]], labels[rows]
+        )
 
     def sort(self, raw: Array) -> Array:
-        labels = self.classify(raw)
-        components, count = label(labels > 0, connectivity=2, return_num=True)
-        cells = (components * self._classes + labels).ravel()
-        tallies = np.bincount(cells, minlength=(count + 1) * self._classes).reshape(count + 1, -1)
-        won = tallies.max(axis=1) > defaults.WINNING_SHARE * tallies.sum(axis=1)
-        return np.where(won[components], tallies.argmax(axis=1)[components], labels)
+        return self.vote(self.classify(raw))
+
+
+def training_pixels(recording: Recording, mask: Mask) -> tuple[Floats, Integers]:
+    """Spectra of every third line, and their labels from 0."""
+    lines = [recording.reflectance(n, n + 1)[0].T for n in range(0, recording.lines, 3)]
+    return np.concatenate(lines), mask.labels[::3].ravel() - 1

@@ -82,6 +82,12 @@ Share = Annotated[
         metavar="S", help=f"A class wins with more than this. [default: {defaults.WINNING_SHARE}]"
     ),
 ]
+Threads = Annotated[
+    int | None,
+    Option(
+        metavar="N", min=1, help="That label lines, for wide cameras or slow models. [default: 1]"
+    ),
+]
 
 
 def listed(text: str | None) -> list[str]:

@@ -28,6 +28,7 @@ def replay(
     min_pixels: options.MinPixels = None,
     window: options.Window = None,
     share: options.Share = None,
+    threads: options.Threads = None,
     publish: Annotated[
         str | None, Option(metavar="ADDRESS", help=f"Publish on ZeroMQ, as at {defaults.ADDRESS}.")
     ] = None,
@@ -76,6 +77,7 @@ def replay(
             min_pixels=min_pixels,
             window=window,
             share=share,
+            threads=threads,
             publish=publish,
             wait_subscribers=wait_subscribers,
             rate=rate,

@@ -41,6 +41,7 @@ class Sorting(Table, frozen=True):
     min_pixels: Index = defaults.MIN_PIXELS
     window_lines: Count = defaults.WINDOW_LINES
     share: Share = defaults.WINNING_SHARE
+    threads: Count = 1
 
 
 class Belt(Table, frozen=True):

@@ -1,6 +1,7 @@
 """Gaussian maximum likelihood: one full covariance a class, and equal priors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,8 @@ from sorter_models.arrays import Floats, Labels
 from sorter_models.classifiers.base import Classifier, Lesson
 from sorter_models.compiled import kernel
 from sorter_models.errors import require
-from sorter_models.vectors import LANES, all_zero, fma, load, splat, store, where_less
+from sorter_models.mahalanobis import in_tiles, squared_distance
+from sorter_models.vectors import LANES, all_zero, load, splat, store, where_less
 
 # No variance falls under this share of the features' mean square, near float32's resolution.
 _VARIANCE_FLOOR = 1e-10
@@ -60,7 +62,11 @@ class GaussianMaximumLikelihood(Classifier):
         return classes, features
 
     def classify(self, features: Floats, codes: Floats, scratch: Floats, labels: Labels) -> None:
-        _classify(features, self.whitening, self.shift, self.log_determinant, codes, labels)
+        _classify(features, self._gaussians, self.log_determinant, codes, labels)
+
+    @cached_property
+    def _gaussians(self) -> Floats:
+        return in_tiles(self.whitening, self.shift)
 
 
 def shrinkage(dimensions: int, samples: int) -> float:
@@ -75,14 +81,8 @@ def shrink(covariance: Floats, target: Floats, samples: int) -> Floats:
 
 @kernel
 def _classify(
-    features: Floats,
-    whitening: Floats,
-    shift: Floats,
-    log_determinant: Floats,
-    codes: Floats,
-    labels: Labels,
+    features: Floats, gaussians: Floats, log_determinant: Floats, codes: Floats, labels: Labels
 ) -> None:
-    classes, dimensions = shift.shape
     lines, width = labels.shape
     for line in range(lines):
         x, out = features[line], labels[line]
@@ -91,14 +91,8 @@ def _classify(
             if all_zero(wanted):
                 continue
             least, winner = splat(np.inf), splat(0)
-            for index in range(classes):
-                cost = splat(log_determinant[index])
-                for row in range(dimensions):
-                    weights = whitening[index, row]
-                    white = splat(shift[index, row])
-                    for column in range(row + 1):
-                        white = fma(load(x, column * width + pixel), weights[column], white)
-                    cost = fma(white, white, cost)
+            for index in range(len(gaussians)):
+                cost = squared_distance(x, pixel, gaussians[index]) + log_determinant[index]
                 winner = where_less(cost, least, codes[index], winner)
                 least = where_less(cost, least, cost, least)
             store(out, pixel, where_less(0, wanted, winner, 0))

@@ -11,7 +11,8 @@ from sorter_models.arrays import Floats
 from sorter_models.compiled import kernel
 from sorter_models.errors import require
 from sorter_models.stages import TINY, unit
-from sorter_models.vectors import LANES, angle, exp, fma, load, splat, sqrt, store
+from sorter_models.vector_maths import angle, exp
+from sorter_models.vectors import LANES, fma, load, splat, sqrt, store
 
 _KINDS = ("linear", "poly", "sigmoid", "rbf", "oad")
 _LINEAR, _POLY, _SIGMOID, _RBF, _OAD = range(len(_KINDS))

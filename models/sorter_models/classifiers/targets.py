@@ -11,7 +11,8 @@ from sorter_models.compiled import kernel
 from sorter_models.errors import require
 from sorter_models.labels import UNKNOWN
 from sorter_models.stages import Linear
-from sorter_models.vectors import LANES, fma, load, maximum, splat, sqrt, store, where_less
+from sorter_models.vector_maths import maximum
+from sorter_models.vectors import LANES, fma, load, splat, sqrt, store, where_less
 
 MOST_FEATURES = 8
 MIXTURES = 600  # to train on

@@ -5,6 +5,7 @@ within it. Shade, a share of belt and a glint are allowed for.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,10 @@ from sorter_models.arrays import Array, Floats, Labels
 from sorter_models.compiled import kernel
 from sorter_models.errors import require
 from sorter_models.labels import UNKNOWN
+from sorter_models.mahalanobis import in_tiles, squared_distance
 from sorter_models.stages import Linear
-from sorter_models.vectors import (
-    LANES,
-    all_zero,
-    fma,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where_less,
-)
+from sorter_models.vector_maths import maximum, minimum
+from sorter_models.vectors import LANES, all_zero, fma, load, splat, store, where_less
 
 _LEAST_UNDER_GLINT = 0.6  # of the class's own spectrum
 _NOISE_SHARE = 0.2  # of a class's spread; the rest shrinks with how much of a pixel it covers
@@ -71,8 +64,13 @@ class UnknownDetector:
 
     def mark(self, rows: Floats, first: int, squares: int, wanted: Labels, labels: Labels) -> None:
         """Overwrite `labels` where `wanted`. `rows` are those of `Chain.first`."""
-        classes = (self.whitening, self.shift, self.distance_limits)
-        _mark(rows, first, squares, self.residual_limit, classes, wanted, labels)
+        _mark(rows, first, squares, *self._arrays, wanted, labels)
+
+    @cached_property
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        gaussians = in_tiles(self.whitening[:, :-3], self.shift[:, :-3])
+        rest = np.dstack([self.shift[:, -3:], self.whitening[:, -3:]]).transpose(0, 2, 1)
+        return self.residual_limit, gaussians, rest.copy(), self.distance_limits
 
 
 @kernel
@@ -81,14 +79,15 @@ def _mark(
     first: int,
     squares: int,
     residual_limit: Floats,
-    classes: tuple[Floats, Floats, Floats],
+    gaussians: Floats,
+    rest: Floats,
+    limits: Floats,
     wanted: Labels,
     labels: Labels,
 ) -> None:
-    whitening, shift, limits = classes
     likeliest = 0  # the class that sufficed last
     for line in range(len(labels)):
-        points = rows[line][first : first + whitening.shape[2]]
+        points = rows[line][first : first + rest.shape[1] - 1]
         for pixel in range(0, labels.shape[1], LANES):
             far = load(wanted[line], pixel)
             if all_zero(far):
@@ -103,8 +102,8 @@ def _mark(
             limit = maximum(length * residual_limit[1], residual_limit[0])
             outside = where_less(limit, length - within, far, 0)
             for turn in range(len(limits)):
-                index = (likeliest + turn) % len(limits)
-                distance = _distance(points, pixel, whitening[index], shift[index])
+                index = likeliest + turn - len(limits) * (likeliest + turn >= len(limits))
+                distance = _distance(points, pixel, gaussians[index], rest[index])
                 far = where_less(distance, limits[index], 0, far)
                 if all_zero(far):
                     likeliest = index
@@ -114,15 +113,14 @@ def _mark(
 
 
 @kernel
-def _distance(points: Floats, pixel: int, whitening: Floats, shift: Floats) -> Any:
+def _distance(points: Floats, pixel: int, gaussian: Floats, rest: Floats) -> Any:
     components, width = points.shape
-    total = glint = own = value = splat(0)
-    for row in range(components + 3):
-        glint, own, value = own, value, splat(shift[row])
-        for column in range(min(row + 1, components)):
-            value = fma(load(points, column * width + pixel), whitening[row, column], value)
-        if row < components:
-            total = fma(value, value, total)
+    glint, own, cover = splat(rest[0, 0]), splat(rest[0, 1]), splat(rest[0, 2])
+    for column in range(components):
+        x, weights = load(points, column * width + pixel), rest[column + 1]
+        glint, own = fma(x, weights[0], glint), fma(x, weights[1], own)
+        cover = fma(x, weights[2], cover)
     glint = where_less(_LEAST_UNDER_GLINT, own, maximum(glint, 0.0), 0)
-    cover = minimum(maximum(value, 0.0), 1.0)
-    return (total - glint * glint) / fma(cover * cover, 1 - _NOISE_SHARE, _NOISE_SHARE)
+    cover = minimum(maximum(cover, 0.0), 1.0)
+    total = squared_distance(points, pixel, gaussian) - glint * glint
+    return total / fma(cover * cover, 1 - _NOISE_SHARE, _NOISE_SHARE)

@@ -21,15 +21,26 @@ _MOST_STRETCH = 3
 _BLENDS, _BLEND = 5000, -1
 
 
-def fit_detector(samples: Samples, kept: Array, sensitivity: float) -> UnknownDetector:
-    """The limits also hold most pixels of groups that were held out."""
-    detector, owners = _shaped(samples, kept)
+def fit_detector(
+    samples: Samples, kept: Array, sensitivity: float, principal: Floats | None = None
+) -> UnknownDetector:
+    """The limits also hold most pixels of groups that were held out.
+
+    With the `principal` components of the same spectra, the basis is made of those, the mean and a
+    flat spectrum. It is all but the same, and adds only two rows to the pass over the raw counts.
+    """
+    spectra = samples.spectra
+    if principal is not None and len(principal) >= _COMPONENTS:
+        span = np.linalg.qr(np.vstack([principal, kept, spectra.mean(axis=0) * kept]).T)[0]
+        spectra = spectra @ span @ span.T
+    detector, owners = _shaped(samples, _basis(spectra, kept))
     residuals, distances = detector.measure(samples.spectra, kept)
     own = _own_distances(distances, owners, samples.targets)
     held_residuals, held_own, folds = residuals.copy(), own.copy(), samples.folds()
     for fold in set(folds.tolist()) - {-1}:
         held = folds == fold
-        trial, trial_owners = _shaped(samples.take(~held), kept)
+        rest = samples.take(~held)
+        trial, trial_owners = _shaped(rest, _basis(rest.spectra, kept))
         held_residuals[held], far = trial.measure(samples.spectra[held], kept)
         held_own[held] = _own_distances(far, trial_owners, samples.targets[held])
 
@@ -68,9 +79,8 @@ def _own_distances(distances: Floats, owners: Integers, targets: Integers) -> Fl
     return least
 
 
-def _shaped(samples: Samples, kept: Array) -> tuple[UnknownDetector, Integers]:
+def _shaped(samples: Samples, basis: Floats) -> tuple[UnknownDetector, Integers]:
     """A detector without limits, and the taught class that each of its own belongs to."""
-    basis = _basis(samples.spectra, kept)
     points, glint = samples.spectra @ basis.T, basis.sum(axis=1)
     belt = points[samples.targets == 0].mean(axis=0) * samples.has_belt
     groups = []

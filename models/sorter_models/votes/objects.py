@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, unchecked
 from sorter_models.labels import BACKGROUND
 from sorter_models.votes import records
 from sorter_models.votes.records import AREA, FIRST_ROW, FLAGS, HEAD, TALLY, WINNER
@@ -90,12 +90,15 @@ class ObjectVote:
             min_pixels=int(min_pixels),
             share=float(share),
         )
+        self._advance = unchecked(_advance, self._belt.history, _NO_VALUES, 0, self._belt)
+        self._nothing = self._copy_out(0, 0, 0)
 
     def vote(self, labels: Labels, first_line: int, values: Floats | None = None) -> Decisions:
         """Take the next lines, (lines, pixels), with float32 `values` (lines, channels, pixels)."""
-        values = _NO_VALUES if values is None else values
+        values = _NO_VALUES if values is None else np.ascontiguousarray(values, np.float32)
         if len(labels) <= MAX_BATCH_LINES:
-            return self._collect(*_advance(labels, values, first_line, self._belt))
+            labels = np.ascontiguousarray(labels, np.uint8)
+            return self._collect(*self._advance(labels, values, first_line, self._belt))
         spans = [slice(at, at + MAX_BATCH_LINES) for at in range(0, len(labels), MAX_BATCH_LINES)]
         parts = [self.vote(labels[span], first_line + span.start, values[span]) for span in spans]
         return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
@@ -121,10 +124,21 @@ class ObjectVote:
         return int(numbers[row % len(numbers)]) if row < counters[_SEEN] else None
 
     def _collect(self, decided: int, first_row: int, stop_row: int) -> Decisions:
-        belt = self._belt
-        rows = np.arange(first_row, stop_row) % len(belt.history)
-        sums, voted = belt.decided_sums[:decided].copy(), belt.history.take(rows, 0)
-        return Decisions(belt.decided[:decided].copy(), sums, voted, belt.line_numbers[rows])
+        if decided or stop_row > first_row:
+            return self._copy_out(decided, first_row, stop_row)
+        return self._nothing
+
+    def _copy_out(self, decided: int, first_row: int, stop_row: int) -> Decisions:
+        belt, start = self._belt, first_row % len(self._belt.history)
+        rows: slice | Integers = slice(start, stop := start + stop_row - first_row)
+        if stop > len(belt.history):
+            rows = np.arange(start, stop) % len(belt.history)
+        return Decisions(
+            belt.decided[:decided].copy(),
+            belt.decided_sums[:decided].copy(),
+            belt.history[rows].copy(),
+            belt.line_numbers[rows].copy(),
+        )
 
 
 @kernel

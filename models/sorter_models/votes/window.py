@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Integers, Labels
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, unchecked
 from sorter_models.votes.runs import (
     COUNTS,
     NO_WINNER,
@@ -45,11 +45,12 @@ class WindowVote:
             parent=np.zeros(length * runs, np.int64),
             tallies=np.zeros((runs, classes + 1), np.int64),
         )
+        self._vote = unchecked(_vote, np.zeros((1, pixels), np.uint8), self._window, 0, 0.0)
 
     def vote(self, labels: Labels) -> Labels:
         """Take the next lines, (lines, pixels), and return them after the vote."""
-        voted = labels.copy()
-        _vote(voted, self._window, self._seen, self._share)
+        voted = labels.astype(np.uint8, "C")
+        self._vote(voted, self._window, self._seen, self._share)
         self._seen += len(labels)
         return voted
 

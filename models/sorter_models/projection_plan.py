@@ -1,0 +1,133 @@
+"""Laying out a calibration and a matrix in the order in which `projection` reads them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sorter_models.arrays import Array, Floats, Integers, aligned_zeros
+from sorter_models.calibration import Calibration
+from sorter_models.vectors import LANES, TILE_HEIGHTS, padded
+
+GROUP = 16  # bands that are read side by side
+
+_TILE_OVERHEAD = 3  # calibrating a band costs as much as adding it to this many rows
+_MOST_ROWS_TO_SHARE = 64
+_DEPENDENT = 1e-9  # what is left of a row of unit length
+
+
+class Tiles(NamedTuple):
+    """A tile adds a stretch of one group's bands into a few rows."""
+
+    zeros: tuple[float, ...]  # one for each row of a tile; each height is compiled separately
+    starts: Integers  # group g has the tiles starts[g] to starts[g + 1]
+    bands: Integers  # (tiles, 2): the first, and the one after the last, within the group
+    targets: Integers  # (tiles, height): where each row starts in a line's features
+    weights: Floats  # (tiles, GROUP, height)
+
+
+class Plan(NamedTuple):
+    gain: Floats  # (groups, vectors, GROUP, LANES)
+    offset: Floats  # (features, padded pixels)
+    tiles: Tiles
+    squared: Floats  # (groups, GROUP): 1 for the bands whose squares are summed; empty for none
+    floor: Floats  # like `gain`: the reflectance of zero counts, in those bands
+    columns: Floats  # (bands, features)
+    cells: Integers  # (dead cells, 4): band, pixel, band below, band above
+    # (dead cells, 4): the gains for the counts below and above, `squared`, and `floor`
+    cell_factors: Floats
+    copies: Integers  # (dead pixels, 2): pixel, donor
+    direct: Integers  # the rows that come from the counts
+    derived: Integers  # the rows that come from those
+    blends: Floats  # (derived, direct)
+
+
+def make_plan(
+    calibration: Calibration, matrix: Floats, offset: Floats, squared: Array | None
+) -> Plan:
+    bands, pixels, repairs = calibration.bands, calibration.pixels, calibration.repairs
+    width, groups = padded(pixels), -(-bands // GROUP)
+
+    def in_reading_order(cells: Floats) -> Floats:
+        filled = np.pad(cells, ((0, groups * GROUP - bands), (0, width - pixels)))
+        ordered = aligned_zeros(groups, width // LANES, GROUP, LANES)
+        ordered[:] = filled.reshape(groups, GROUP, -1, LANES).transpose(0, 2, 1, 3)
+        return ordered
+
+    direct, derived, blends = _share_rows(matrix.astype(float))
+    matrix, offset = matrix.astype(float), offset.astype(float)
+    matrix[derived] = 0
+    offset[derived] -= blends @ offset[direct]
+
+    gain = calibration.gain
+    summed = np.zeros(groups * GROUP, np.float32)
+    summed[:bands] = 0 if squared is None else squared
+    offsets = aligned_zeros(len(matrix), width)
+    at_zero = calibration.reflectance(np.zeros((1, bands, pixels)))[0]
+    offsets[:, :pixels] = matrix @ at_zero + offset[:, None]
+    folded = repairs.fold_bands(matrix).astype(np.float32)
+
+    band, pixel, below, above, weight = repairs.cells
+    gains = [(1 - weight) * gain[below, pixel], weight * gain[above, pixel]]
+    some = slice(0 if squared is None else groups)
+    return Plan(
+        gain=in_reading_order(gain),
+        offset=offsets,
+        tiles=_tile(folded, width, squares=squared is not None),
+        squared=summed.reshape(groups, GROUP)[some],
+        floor=in_reading_order(at_zero * summed[:bands, None] * (gain != 0))[some],
+        columns=np.ascontiguousarray(folded.T),
+        cells=np.stack([band, pixel, below, above], axis=1),
+        cell_factors=np.stack([*gains, summed[band], at_zero[band, pixel]], 1, dtype=np.float32),
+        copies=np.stack([repairs.dead_pixels, repairs.donor_pixels], axis=1),
+        direct=direct,
+        derived=derived,
+        blends=np.ascontiguousarray(blends, np.float32),
+    )
+
+
+def _share_rows(matrix: Floats) -> tuple[Integers, Integers, Floats]:
+    """Rows that are blends of others need no pass over the counts.
+
+    Choosing the most distinct row each time keeps the blends' weights, and their rounding, small.
+    """
+    lengths = np.linalg.norm(matrix, axis=1)
+    if not lengths.any() or len(matrix) > _MOST_ROWS_TO_SHARE:
+        return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 0))
+    lengths[empty := lengths == 0] = 1
+    rows = left = matrix / lengths[:, None]
+    chosen = []
+    while (sizes := np.linalg.norm(left, axis=1)).max() > _DEPENDENT:
+        chosen.append(best := int(sizes.argmax()))
+        left = left - np.outer(left @ left[best], left[best]) / sizes[best] ** 2
+    direct = np.unique(chosen)
+    derived = np.setdiff1d(np.flatnonzero(~empty), direct)
+    blends = np.linalg.lstsq(rows[direct].T, rows[derived].T)[0].T
+    return direct, derived, blends * lengths[derived, None] / lengths[direct]
+
+
+def _tile(matrix: Floats, width: int, *, squares: bool) -> Tiles:
+    """Zeros are left out as far as tiles allow: fuzzy sets weigh only a few bands each."""
+    groups = np.split(matrix, range(GROUP, matrix.shape[1], GROUP), axis=1)
+    weighing = [np.flatnonzero(group.any(axis=1)) for group in groups]
+    height = min(
+        TILE_HEIGHTS, key=lambda h: (h + _TILE_OVERHEAD) * sum(-(-len(r) // h) for r in weighing)
+    )
+    starts, bands, targets, weights = [0], [], [], []
+    for group, rows in zip(groups, weighing, strict=True):
+        # A group's first tile also sums the squares, so then there is one, over all its bands.
+        for first in range(0, max(len(rows), squares), height):
+            some = rows[first : first + height]
+            used = np.flatnonzero(group[some].any(axis=0) | (squares and not first))
+            bands.append((used[0], used[-1] + 1))
+            targets.append(np.pad(some * width, (0, height - len(some))))
+            weights.append(
+                np.pad(group[some].T, ((0, GROUP - group.shape[1]), (0, height - len(some))))
+            )
+        starts.append(len(bands))
+    return Tiles(
+        (0.0,) * height,
+        np.array(starts),
+        np.array(bands, np.int64).reshape(-1, 2),
+        np.array(targets, np.int64).reshape(-1, height),
+        np.array(weights, np.float32).reshape(-1, GROUP, height),
+    )
