@@ -1,12 +1,13 @@
 """Latency and firing error of a whole line on the real clock.
 
-Run from the repository's root: python -m benchmarks.live_line [--seconds 60] [--modbus] [--pages 5]
+Run from the repository's root: python -m benchmarks.live_line [--seconds 600]
 
 The test producer plays a simulated ore belt as a Specim FX17 would: 640 by 224, Mono12Packed,
 670 lines/s. `sorter run` and `sorter actuator` are processes, and this one subscribes.
 """
 
 import argparse
+import gc
 import json
 import os
 import shutil
@@ -23,18 +24,22 @@ import zmq
 from playwright.sync_api import sync_playwright
 
 import sorter
+from benchmarks.floors import bare_hop, wake_up_jitter
+from benchmarks.processes import cpu_share, memory_mb, stolen_share
+from benchmarks.report import judge, print_machine
+from sorter.bench import workloads
+from sorter.bench.timing import percentiles
+from sorter.defaults import LINE_RATE
 from sorter.simulation import simulated_scan
-from sorter.stream.worker import Worker
 from sorter_drivers.lines import now_us
 from sorter_drivers.simulator.belt import SimulatedBelt
-from sorter_drivers.simulator.scenes import SCENES
 from sorter_drivers.valves.simulated import read_pulses
 from tests.camera import file_camera
-from tests.support import SORTER, free_port, started, wait_until
+from tests.support import SORTER, children_of, free_port, started, wait_until
 from tests.system.plant import IoModule
 from tests.system.web import request
 
-RATE, DISTANCE_MM, FRAMES = 670, 300, 512
+FRAMES, TRAVEL_S = 512, 0.45
 
 LINE = """
 model = "ore.model"
@@ -43,7 +48,7 @@ model = "ore.model"
 dark = "dark.hdr"
 white = "white.hdr"
 [belt]
-speed_mm_s = {rate}
+speed_mm_s = {speed}
 width_mm = 640
 [ejector]
 nozzle_distance_mm = {distance}
@@ -51,6 +56,8 @@ channels = 16
 [[rules]]
 label = ["shale", "chert"]
 action = "reject"
+[sorting]
+{sorting}
 [publish]
 address = {port}
 [dashboard]
@@ -60,82 +67,63 @@ address = {actuator_port}
 """
 
 
-def prepare(folder: Path) -> file_camera.FileCamera:
-    recording, mask = simulated_scan(SimulatedBelt(SCENES["ore"], 1, FRAMES, 400))
-    sorter.save_model(
-        sorter.train(scans=[(recording, mask)], classifier="gml"), folder / "ore.model"
+def prepare(folder: Path, bands: int, rate: int) -> file_camera.FileCamera:
+    scene = workloads.ore_scene(bands=bands)
+    recording, _ = simulated_scan(SimulatedBelt(scene, 2, FRAMES, workloads.CROWDING))
+    model = sorter.train(
+        scans=[workloads.lesson(scene)], classifier="gml", components=min(8, bands)
     )
+    sorter.save_model(model, folder / "ore.model")
+    sorter.Pipeline(model, recording.calibration).feed(recording.read(0, 1))  # warms the cache
     assert recording.references
     recording.references.dark.write(folder / "dark.hdr")
     recording.references.white.write(folder / "white.hdr")
     camera = file_camera.FileCamera(file_camera.build(folder), folder / "camera")
     frames = recording.read()
-    camera.load(frames, "Mono12Packed", dark=frames[:1], rate=RATE)
+    camera.load(frames, "Mono12Packed", dark=frames[:1], rate=rate)
     os.environ["FILE_CAMERA"] = str(camera.folder)
     return camera
 
 
-def wake_up_jitter(samples: int = 3000) -> list[int]:
-    late = []
-    for _ in range(samples):
-        due = now_us() + 1500
-        time.sleep(0.0015)
-        late.append(now_us() - due)
-    return late
+class Watcher:
+    """A subscriber to everything."""
 
+    def __init__(self, socket: zmq.Socket) -> None:
+        self.socket = socket
+        self.status: dict[str, Any] = {}
+        self.latencies: list[int] = []
+        self.rejects: list[tuple[int, int]] = []  # first line and first channel
 
-def send_stamps(_: object, port: int, count: int) -> None:
-    with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
-        socket.connect(f"tcp://127.0.0.1:{port}")
-        for _ in range(count):
-            time.sleep(1 / RATE)
-            socket.send_multipart([b"line", b"%d" % now_us(), bytes(640)])
+    def await_ready(self) -> None:
+        while not self.status.get("ready"):
+            topic, body, *_ = self.socket.recv_multipart()
+            if topic == b"status":
+                self.status = json.loads(body)
 
-
-def bare_hop(samples: int = 5000) -> list[int]:
-    from benchmarks.live_line import send_stamps  # under a name that another process can import
-
-    os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
-
-    with zmq.Context() as context, context.socket(zmq.PULL) as socket:
-        sender = Worker(
-            "sender", send_stamps, socket.bind_to_random_port("tcp://127.0.0.1"), samples
-        )
-        delays = [-int(socket.recv_multipart()[1]) + now_us() for _ in range(samples)]
-        sender.close()
-    return delays[100:]
-
-
-def watch(port: int, seconds: float) -> tuple[list[int], list[tuple[int, int]], dict[str, Any]]:
-    """Each line's latency, each reject's first line and first channel, and the last status."""
-    latencies, rejects, channels, end = [], [], {}, None
-    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
-        socket.subscribe(b"")
-        socket.connect(f"tcp://127.0.0.1:{port}")
-        while True:
-            topic, body, *_ = socket.recv_multipart()
+    def watch(self, seconds: float) -> None:
+        channels, end = {}, time.monotonic() + seconds
+        while time.monotonic() < end:
+            topic, body, *_ = self.socket.recv_multipart()
             arrived_us, message = now_us(), json.loads(body)
-            if topic == b"status" and message["ready"]:
-                end = end or time.monotonic() + seconds
-                if time.monotonic() > end:
-                    return latencies, rejects, message
+            if topic == b"line":
+                self.latencies.append(arrived_us - message["t_us"])
+            elif topic == b"status":
+                self.status = message
             elif topic == b"eject":
                 channels[message["object"]] = message["channels"][0]
-            elif end and topic == b"line":
-                latencies.append(arrived_us - message["t_us"])
-            elif end and topic == b"object" and message["id"] in channels:
-                rejects.append((message["bbox"][0], channels.pop(message["id"])))
+            elif topic == b"object" and message["id"] in channels:
+                self.rejects.append((message["bbox"][0], channels.pop(message["id"])))
 
 
 def firing_errors(
-    rejects: list[tuple[int, int]], openings: list[tuple[int, int]], started_us: int
+    rejects: list[tuple[int, int]], openings: list[tuple[int, int]], started_us: int, rate: int
 ) -> list[float]:
     """From the moment that an object's first line truly was at the nozzles, to the valve."""
     channel, opened_us = np.array(openings).T
     errors = []
     for line, wanted in rejects:
         offsets = opened_us[channel == wanted] - (
-            started_us + (line + 1 + DISTANCE_MM) * 1e6 / RATE
+            started_us + (line + 1 + round(TRAVEL_S * rate)) * 1e6 / rate
         )
         # Otherwise the valve was open already, for a neighbour, or the pulse was dropped.
         errors += offsets[(offsets > -1000) & (offsets < 20_000)][:1].tolist()
@@ -174,43 +162,89 @@ def onlookers(pages: int, page_port: int, port: int) -> Iterator[None]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--rate", type=int, default=LINE_RATE)
+    parser.add_argument("--bands", type=int, default=224)
     parser.add_argument("--modbus", action="store_true", help="fire a pymodbus server's coils")
     parser.add_argument("--pages", type=int, default=0, help="with one stalled subscriber too")
+    parser.add_argument("--sorting", default="", help="a row for the table [sorting]")
     options = parser.parse_args()
+    print_machine()
+    gc.disable()  # this process is the measuring instrument
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        camera, port = prepare(folder), free_port()
-        rows = {"idle wake-up jitter": wake_up_jitter(), "bare ZeroMQ hop": bare_hop()}
+        camera = prepare(folder, options.bands, options.rate)
         module = stack.enter_context(IoModule(free_port())) if options.modbus else None
         output = module.table() if module else 'output = {kind = "simulated", log_file = "log"}'
-        places = {
-            "port": port,
-            "page_port": (page_port := free_port()),
-            "actuator_port": free_port(),
-            "source": camera.table(),
-        }
-        text = LINE.format(rate=RATE, distance=DISTANCE_MM, **places)
+        places = {name: free_port() for name in ("port", "page_port", "actuator_port")}
+        belt = {"speed": options.rate, "distance": round(TRAVEL_S * options.rate)}  # 1 mm a line
+        text = LINE.format(source=camera.table(), sorting=options.sorting, **belt, **places)
         (folder / "line.toml").write_text(text + output)
-        with (
-            started(*SORTER, "actuator", folder / "line.toml", stderr=DEVNULL),
-            started(*SORTER, "run", folder / "line.toml", stderr=DEVNULL),
-            ExitStack() as viewers,
-        ):
-            if options.pages:
-                viewers.enter_context(onlookers(options.pages, page_port, port))
-            rows["frame to subscriber"], rejects, status = watch(port, options.seconds)
+
+        floor_s = max(5, options.seconds / 10)  # before the run, and again after it
+        rows = {
+            "idle wake-up jitter": wake_up_jitter(floor_s),
+            "bare ZeroMQ hop": bare_hop(floor_s),
+        }
+        watcher, started_us = run(folder, camera, places, options)
+        rows["bare ZeroMQ hop"] += bare_hop(floor_s)
         if module:
             openings = [(coil, t_us) for t_us, coil, on in module.changes if on]
         else:
             openings = [pulse[:2] for pulse in read_pulses(folder / "log")]
-        rows["firing error"] = firing_errors(rejects, openings, camera.started_us)
+    rows["frame to subscriber"] = watcher.latencies
+    rows["firing error"] = firing_errors(watcher.rejects, openings, started_us, options.rate)
+    report(rows, watcher.status, 1e6 / options.rate)
 
-    print(f"{'µs':22}{'count':>9}{'median':>9}{'99%':>9}{'99.9%':>9}{'max':>9}")
+
+def run(
+    folder: Path,
+    camera: file_camera.FileCamera,
+    places: dict[str, int],
+    options: argparse.Namespace,
+) -> tuple[Watcher, int]:
+    """Also returns when the camera started."""
+    with ExitStack() as stack:
+        socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.SUB))
+        socket.reconnect_ivl, socket.rcvtimeo, socket.rcvhwm = 10, 60_000, 0
+        socket.subscribe(b"")
+        socket.connect(f"tcp://127.0.0.1:{places['port']}")
+        actuator = stack.enter_context(
+            started(*SORTER, "actuator", folder / "line.toml", stderr=DEVNULL)
+        )
+        began = time.monotonic()
+        line = stack.enter_context(started(*SORTER, "run", folder / "line.toml", stderr=DEVNULL))
+        (watcher := Watcher(socket)).await_ready()
+        judge("seconds until ready", time.monotonic() - began, most=3)
+        started_us, processes = camera.started_us, [line.pid, actuator.pid, *children_of(line.pid)]
+        with ExitStack() as viewers:
+            if options.pages:
+                viewers.enter_context(onlookers(options.pages, places["page_port"], places["port"]))
+            stolen, busy = stolen_share(), cpu_share(line.pid)
+            watcher.watch(options.seconds / 4)
+            early = [memory_mb(pid) for pid in processes]
+            watcher.watch(options.seconds * 3 / 4)
+            late = [memory_mb(pid) for pid in processes]
+        print(f"the host took {stolen():.1%} of the cores; the sorter used {busy():.0%} of one")
+        print("MB of the sorter, the actuator and the others:", early, "and at the end", late)
+        judge("MB of the largest process, without the ring", max(late), most=400)
+        camera.fault("paused")
+        time.sleep(0.5)
+        idle = cpu_share(line.pid)
+        time.sleep(5)
+        judge("% of a core, without lines", 100 * idle(), most=5)
+    return watcher, started_us
+
+
+def report(rows: dict[str, list[Any]], status: dict[str, Any], period_us: float) -> None:
+    figures = {name: percentiles(values) for name, values in rows.items()}
+    print(f"\n{'µs':22}{'count':>9}{'median':>9}{'99%':>9}{'99.9%':>9}{'max':>9}")
     for name, values in rows.items():
-        figures = (len(values), *np.percentile(values, [50, 99, 99.9, 100]))
-        print(f"{name:22}" + "".join(f"{figure:9.0f}" for figure in figures))
-    counts = {key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")}
-    print(f"{status['lines_sorted']} simulated lines sorted, {status['lines_lost']} lost; {counts}")
+        print(f"{name:22}" + "".join(f"{n:9,.0f}" for n in (len(values), *figures[name].values())))
+    print({key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")}, "\n")
+    ours, hop = figures["frame to subscriber"], figures["bare ZeroMQ hop"]
+    judge(f"lines lost of {status['lines']:,}", status["lines_lost"], most=0)
+    judge("median / the bare hop's", ours["median"] / hop["median"], most=2.5)
+    judge("99th percentile, µs", ours["p99"], most=round(max(period_us, 2 * hop["p99"])))
 
 
 if __name__ == "__main__":

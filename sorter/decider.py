@@ -12,6 +12,7 @@ from sorter.engine import Engine, Result
 from sorter.references import References
 from sorter.settings.schema import ACCEPT, LineSettings, Rule, Sorting
 from sorter_drivers.lines import LineFormat, Stamp
+from sorter_models.arrays import Labels
 from sorter_models.calibration import Calibration
 from sorter_models.model import Model
 from sorter_models.pixel_labeller import Labelled
@@ -30,7 +31,9 @@ class Setup:
 class Listener(Protocol):
     def eject(self, pulse: Eject) -> None: ...
 
-    def decided(self, result: Result, stamps: list[Stamp]) -> None: ...
+    def labelled(self, window: Labels, stamps: list[Stamp]) -> None: ...
+
+    def decided(self, result: Result) -> None: ...
 
     def happened(self, event: events.Event, setup: Setup) -> None: ...
 
@@ -69,13 +72,15 @@ class Decider:
     def advance(self, labels: Labelled, stamps: list[Stamp]) -> None:
         """Take the engine's labels for the next lines."""
         self.skip_to(stamps[0].line)
-        result, planner = self.engine.vote(labels), self.planner
+        window = self.engine.vote_window(labels.labels)
+        self.listener.labelled(window, stamps)
+        result, planner = self.engine.vote_objects(labels, window), self.planner
         if planner:
             before = planner.track.last
             planner.track.add(stamps)
             self._eject(planner.for_gap(before, stamps[0], self._clock()))
             self._eject(planner.for_lines(result.window, stamps))
-        self._conclude(result, stamps)
+        self._conclude(result)
         self._meet_deadlines(idle=False)
 
     def idle(self, *, camera_lost: bool) -> None:
@@ -119,7 +124,7 @@ class Decider:
             if line is not None:
                 self.cut(line)
 
-    def _conclude(self, result: Result, stamps: list[Stamp] | None = None) -> None:
+    def _conclude(self, result: Result) -> None:
         planner = self.planner
         if result.objects and self.setup.rules:
             judged = [self._judge(self.setup.rules, item) for item in result.objects]
@@ -128,7 +133,7 @@ class Decider:
                 self._eject([planner.for_object(item) for item in judged if item.action != ACCEPT])
         if planner and result.objects:
             planner.track.count_objects(len(result.objects))
-        self.listener.decided(result, stamps or [])
+        self.listener.decided(result)
 
     def _eject(self, pulses: list[Eject]) -> None:
         for pulse in pulses:

@@ -80,6 +80,13 @@ class Engine:
             objects.decide(Moments(*np.zeros((2, 1, len(objects.channels.matrix)))))
 
     def vote(self, labelled: Labelled) -> Result:
+        return self.vote_objects(labelled, self.vote_window(labelled.labels))
+
+    def vote_window(self, labels: Labels) -> Labels:
+        """The first half of `vote`, whose outcome need not wait for the second."""
+        return self._window_vote.vote(labels) if self._has_belt else labels
+
+    def vote_objects(self, labelled: Labelled, window: Labels) -> Result:
         labels, values, rows = labelled
         first, abundances = self.next_line, None
         self.next_line += len(labels)
@@ -92,7 +99,6 @@ class Engine:
         if not self._has_belt:
             numbers = np.arange(first, self.next_line)
             return Result(first, labels, labels, [], labels, numbers, abundances)
-        window = self._window_vote.vote(labels)
         decisions = self._object_vote.vote(labels, first, values)
         return self._result(decisions, labels, window, abundances)
 

@@ -166,7 +166,7 @@ class _Player:
                 self.progress("Waiting for the actuator", 0, 0)
                 run.await_actuator()
             task = f"Sorting {recording.name}"
-            run.sort(lambda: self.progress(task, run.lines_sorted, source.lines))
+            run.sort(lambda: self.progress(task, run.tally.lines, source.lines))
         summary = run.summary()
         if folder and outputs.files:
             self.progress("Drawing the preview", 0, 0)

@@ -29,7 +29,7 @@ from sorter_models.vectors import (
 
 RAW_TYPES = frozenset(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32)))
 
-_PREFETCH_BANDS = 24
+_PREFETCH_BANDS, _PREFETCH_CELLS = 24, 2048
 
 
 class Projection:
@@ -94,16 +94,25 @@ def _add_group(counts: Array, start: int, plan: Plan, group: int, out: Floats) -
                 prefetch(counts, ahead)
                 ahead += step
                 cell = GROUP * pixel + band * LANES
+                _fetch_ahead(gain, cell)
                 x = load(counts, start + band * pixels + pixel) * load(gain, cell)
                 sums = fma_tile(weights, band * len(sums), x, sums)
                 if with_squares:
                     keep = plan.squared[np.uint64(group), np.uint64(band)]
+                    _fetch_ahead(plan.floor, group * gain.size + cell)
                     reflectance = fma(x, keep, load(plan.floor, group * gain.size + cell))
                     squares = fma(reflectance, reflectance, squares)
             add_tile(out, targets, pixel, sums)
             if with_squares:
                 last = out.size - width + pixel
                 store(out, last, load(out, last) + squares)
+
+
+@kernel
+def _fetch_ahead(table: Floats, cell: int) -> None:
+    """Between a camera's lines, other programs may push the calibration out of the caches."""
+    for at in range(0, LANES, 16):
+        prefetch(table, cell + at + _PREFETCH_CELLS)
 
 
 @kernel

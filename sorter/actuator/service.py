@@ -1,6 +1,5 @@
 """`sorter actuator`: the controller on its socket and the real clock."""
 
-import gc
 import logging
 import os
 import select
@@ -19,6 +18,7 @@ from sorter.settings.schema import LineSettings
 from sorter.stream.links import Socket, connecting
 from sorter.stream.messages import Numbering
 from sorter.supervisor import notify_alive
+from sorter_drivers.collector import rest_collector
 from sorter_drivers.lines import now_us
 from sorter_drivers.valves import Inputs, Valves
 
@@ -41,7 +41,7 @@ def serve(settings: LineSettings, stopping: Callable[[], bool]) -> Report:
     ):
         controller = Controller(settings.belt, settings.ejector, settings.actuator, valves, now_us)
         _take_precedence()
-        gc.freeze()  # so that a collection has little to look through
+        rest_collector()
         try:
             _loop(controller, socket, stopping)
         finally:

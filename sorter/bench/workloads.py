@@ -15,7 +15,7 @@ from sorter_models.model import Model
 
 _BYTES = 256 << 20
 _LEAST_LINES, _MOST_LINES, _LESSON_LINES = 60, 4500, 450
-_CROWDING = 5000  # as many rocks as fit without touching
+CROWDING = 5000  # as many rocks as fit without touching
 _DARK, _SPAN, _NOISE = 200, 3500, 4  # in counts
 
 
@@ -38,19 +38,19 @@ def ore_scene(pixels: int = 640, bands: int = 224) -> Scene:
 
 def lesson(scene: Scene) -> tuple[Recording, Mask]:
     """To train on: other rocks than those of `busy_belt`."""
-    return simulated_scan(SimulatedBelt(scene, 1, _LESSON_LINES, _CROWDING))
+    return simulated_scan(SimulatedBelt(scene, 1, _LESSON_LINES, CROWDING))
 
 
 def busy_belt(scene: Scene) -> Workload:
     lines = _enough_lines(len(scene.wavelengths_nm), scene.pixels)
-    recording, mask = simulated_scan(SimulatedBelt(scene, 2, lines, _CROWDING))
+    recording, mask = simulated_scan(SimulatedBelt(scene, 2, lines, CROWDING))
     return Workload(recording.read(), recording.calibration, mask.labels - 1)
 
 
 def belt_for(model: Model, pixels: int) -> Workload:
     """Rocks' outlines, filled with the spectra of the model's classes, on a grey belt."""
     lines, scene = _enough_lines(model.bands, pixels), ore_scene(max(pixels, 640))
-    rocks = SimulatedBelt(scene, 2, lines, _CROWDING).truth(0, lines)[:, :pixels] - 1
+    rocks = SimulatedBelt(scene, 2, lines, CROWDING).truth(0, lines)[:, :pixels] - 1
     truth = np.where(rocks, (rocks - 1) % len(model.classes) + 1, 0).astype(np.uint8)
     belt = np.full(model.bands, model.training.get("belt_level") or 0.05)
     spectra = np.vstack([belt, model.class_spectra[:, 0]])

@@ -1,6 +1,5 @@
 """`sorter run`: a sorting line, until it is told to stop."""
 
-import gc
 import logging
 import sys
 import tempfile
@@ -31,6 +30,7 @@ from sorter.stream.publisher import publishing
 from sorter.stream.run import Outputs, Run
 from sorter.supervisor import notify_alive
 from sorter.web.image_alarms import NAMES as IMAGE_ALARMS
+from sorter_drivers.collector import rest_collector
 from sorter_drivers.lines import now_us
 
 log = logging.getLogger("sorter")
@@ -103,7 +103,7 @@ def run_line(
             chores.start_dashboard(dashboard)
         if show:
             run.await_actuator()
-        gc.freeze()  # so that a collection has little to look through
+        rest_collector()
         run.sort(chores)
     return run.summary()
 
@@ -143,7 +143,7 @@ class _Chores:
         health.set_alarm("reload", loader.failure)
         health.set_alarm("references", _staleness(self.decider.setup, loader.settings))
         if self.show:
-            self.show.on_progress(self.run.lines_sorted)
+            self.show.on_progress(self.run.tally.lines)
 
     def start_dashboard(self, dashboard: DashboardProcess) -> None:
         """The first line waits for it, so that the object log is whole."""

@@ -30,6 +30,10 @@ class Numbering:
             f'"line":{line},"t_us":{t_us},"capture_us":{capture_us}}}'
         ).encode()
 
+    def skip_lines(self, count: int) -> None:
+        """For lines that nobody has subscribed to."""
+        self._sent[LINE] += count
+
     def sent(self, topic: bytes) -> int:
         return self._sent[topic]
 

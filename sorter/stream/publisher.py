@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import zmq
 
 from sorter.settings.schema import Link
 from sorter.stream.links import serving
+from sorter.stream.messages import LINE
 
 log = logging.getLogger("sorter")
 
 _SETTLE_MS = 150  # a client sends its subscriptions one after another
 _STALL_MS, _LAST_WORDS_MS = 10_000, 2_000
 _LIVE_QUEUE, _WAITING_QUEUE = 20_000, 1_000  # messages for each subscriber
-_MORE = int(zmq.SNDMORE)
+_MORE, _EVENTS, _READABLE = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
 
 
 class Publisher:
@@ -22,6 +24,9 @@ class Publisher:
         self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._socket = socket
         self._interrupted = False
+        self._line_topics: set[bytes] = set()  # the subscriptions that match `line`
+        # pyzmq's own `send` wraps this in checks that take longer than the sending.
+        self._send = partial(zmq.backend.Socket.send, socket)
 
     def await_subscribers(self, count: int, stopping: Callable[[], bool] = bool) -> None:
         """Return when `count` clients have subscribed, so that they miss nothing."""
@@ -32,7 +37,7 @@ class Publisher:
         while not stopping():
             if self._socket.poll(_SETTLE_MS):
                 frame = self._socket.recv(copy=False)
-                if frame.bytes.startswith(b"\x01"):
+                if self._note(frame.bytes):
                     clients.add(frame.get(zmq.SRCFD))
             elif len(clients) >= count:
                 return
@@ -52,17 +57,32 @@ class Publisher:
         self._interrupted = False
 
     def _send_parts(self, topic: bytes, body: bytes, data: bytes | None) -> None:
-        self._socket.send(topic, _MORE)
+        self._send(topic, _MORE)
         if data is None:
-            self._socket.send(body)
+            self._send(body)
         else:
-            self._socket.send(body, _MORE)
-            self._socket.send(data)
+            self._send(body, _MORE)
+            self._send(data)
 
-    def discard_subscriptions(self) -> None:
+    @property
+    def lines_are_wanted(self) -> bool:
+        if not self._line_topics:
+            self.read_subscriptions()
+        return bool(self._line_topics)
+
+    def read_subscriptions(self) -> None:
         """Notices of new subscribers queue up without limit unless they are read."""
-        while self._socket.poll(0):
-            self._socket.recv()
+        while int(self._socket.getsockopt(_EVENTS)) & _READABLE:
+            self._note(self._socket.recv())
+
+    def _note(self, notice: bytes) -> bool:
+        """Whether it is a subscription. Only a topic's last client gives notice of leaving."""
+        subscribed, topic = notice.startswith(b"\x01"), notice[1:]
+        if subscribed and LINE.startswith(topic):
+            self._line_topics.add(topic)
+        elif notice.startswith(b"\x00"):
+            self._line_topics.discard(topic)
+        return subscribed
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import select
 import time
-from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -23,8 +22,9 @@ from sorter.stream.health import Health
 from sorter.stream.messages import EJECT, LINE, OBJECT, STATUS, Numbering
 from sorter.stream.publisher import Publisher
 from sorter.stream.ring import Batch
-from sorter.stream.timings import BOUNDS_US, Histogram
+from sorter.stream.tally import Tally
 from sorter_drivers.lines import Stamp, now_us
+from sorter_models.arrays import Labels
 
 _STATUS_PERIOD_S = 0.25
 _DEADLINE_TICK_S = 0.005
@@ -59,16 +59,13 @@ class Run:
             self._last_nozzle_mm = max(o.nozzle_distance_mm for o in settings.ejector.all_outlets)
         self._stop_at: tuple[float, float] | None = None
         self.health = Health(acquisition, outputs.actuator, self._track, settings.triggered)
-        self.lines_sorted = 0
+        self.tally = Tally()
         self._acquisition, self._decider, self._rerun = acquisition, decider, rerun
         self._out, self._facts = outputs, facts
         self._channels = settings.ejector.all_channels if settings.ejector else 0
         self._numbering = Numbering(facts.get("name"))
-        self._objects: defaultdict[str, Counter[str]] = defaultdict(Counter)  # by label and action
-        self._latency = {stage: Histogram() for stage in ("label", "decide", "end_to_end")}
         self._deadline_us = deadline_us(settings)
-        self._first: Stamp | None = None
-        self._last_us = self._sorting_us = self._position_us = self._outages = 0
+        self._position_us = self._outages = 0
         self._status_due = 0.0
         decider.listener = self
 
@@ -118,15 +115,10 @@ class Run:
         # Overwritten while it was read, a batch is void; the next one shows the gap.
         if self._acquisition.release(batch) and wanted:
             self.health.saw(batch.stamps)
-            self.lines_sorted += len(batch.stamps)
+            self.tally.lines += len(batch.stamps)
             self._decider.advance(labels, batch.stamps)
             self._send_position(batch.stamps[-1])
-            self._first, self._last_us = self._first or batch.stamps[0], now_us()
-            self._sorting_us += self._last_us - started_us
-            count, latency = len(batch.stamps), self._latency
-            latency["label"].add((labelled_us - started_us) / count, count)
-            latency["decide"].add((self._last_us - labelled_us) / count, count)
-            latency["end_to_end"].add(self._last_us - batch.stamps[count // 2].capture_us, count)
+            self.tally.time(batch.stamps, started_us, labelled_us, now_us())
 
     def eject(self, pulse: Eject) -> None:
         body = self._numbering.encode(EJECT, fields_of(pulse))
@@ -134,15 +126,20 @@ class Run:
             if output:
                 output.send(EJECT, body)
 
-    def decided(self, result: Result, stamps: list[Stamp]) -> None:
+    def labelled(self, window: Labels, stamps: list[Stamp]) -> None:
         publisher = self._out.publisher
-        if publisher:
-            for (line, t_us, capture_us, _), labels in zip(stamps, result.window, strict=True):
+        if publisher and publisher.lines_are_wanted:
+            for row, (line, t_us, capture_us, _) in enumerate(stamps):
                 body = self._numbering.encode_line(line, t_us, capture_us)
-                publisher.send(LINE, body, labels.tobytes())
+                publisher.send(LINE, body, window[row].tobytes())
+        else:
+            self._numbering.skip_lines(len(stamps))
+
+    def decided(self, result: Result) -> None:
+        publisher = self._out.publisher
         messages = [self._numbering.encode(OBJECT, vars(item)) for item in result.objects]
         for item, message in zip(result.objects, messages, strict=True):
-            self._objects[item.label][item.action] += 1
+            self.tally.count(item)
             if publisher:
                 publisher.send(OBJECT, message)
         if self._out.files:
@@ -195,7 +192,7 @@ class Run:
     def announce(self, state: str | None = None) -> None:
         self._status_due = time.monotonic() + _STATUS_PERIOD_S
         if publisher := self._out.publisher:
-            publisher.discard_subscriptions()
+            publisher.read_subscriptions()
             ready = self.health.ready and not state
             status = {
                 "state": state or ("running" if ready else "waiting"),
@@ -212,41 +209,29 @@ class Run:
         self.announce("failed" if failed else "stopped" if error else otherwise)
 
     def summary(self) -> dict[str, Any]:
-        seconds = max(self._last_us - self._first.t_us, 1) / 1e6 if self._first else 0
-        timings = {
-            "first_capture_us": self._first and self._first.capture_us,
-            "seconds": round(seconds, 6),
-            "lines_per_second": round(self.lines_sorted / (seconds or 1), 1),
-            "sorting_us_per_line": round(self._sorting_us / max(self.lines_sorted, 1), 1),
-        }
-        return {"run": self._numbering.run, **self._counters(), "timings": timings}
+        return {"run": self._numbering.run, **self._counters(), "timings": self.tally.timings()}
 
     def _gauges(self) -> dict[str, Any]:
         references, acquisition = self._decider.setup.references, self._acquisition
         age_hours = references.age_hours if references else None
-        histograms = {stage: histogram.to_dict() for stage, histogram in self._latency.items()}
         return {
             "channels": self._channels,
             "ring_fill": min(1, round(acquisition.ring.unread / acquisition.layout.slots, 4)),
             "reference_age_s": None if age_hours is None else round(3600 * age_hours),
             "deadline_us": self._deadline_us,
-            "latency": {"bounds_us": BOUNDS_US, **histograms},
+            "latency": self.tally.latency(),
         }
 
     def _counters(self) -> dict[str, Any]:
         out = self._out
-        by_label = {label: actions.total() for label, actions in sorted(self._objects.items())}
         return {
             **self._facts,
             "classes": list(self._decider.setup.model.classes),
             "pixels": self._acquisition.layout.format.pixels,
-            "lines": self.lines_sorted + self.health.lines_lost,
-            "lines_sorted": self.lines_sorted,
+            "lines": self.tally.lines + self.health.lines_lost,
+            "lines_sorted": self.tally.lines,
             **self.health.counters(),
-            "objects": sum(by_label.values()),
-            "objects_by_label": by_label,
-            "objects_by_action": dict(sorted(sum(self._objects.values(), Counter[str]()).items())),
-            "objects_by_label_and_action": {label: dict(n) for label, n in self._objects.items()},
+            **self.tally.objects(),
             "ejects": self._numbering.sent(EJECT),
             "swaps": self._decider.swaps,
             "actuator": out.actuator and out.actuator.facts(),

@@ -12,7 +12,7 @@ from prometheus_client.core import (
     Metric,
 )
 
-from sorter.stream.timings import BOUNDS_US
+from sorter.stream.tally import BOUNDS_US
 
 _OUTCOMES = ("fired", "late", "missed", "lost", "unsent")
 _ALARMS = (

@@ -91,7 +91,10 @@ class VirtualLine:
         self.ejects.append(pulse)
         self.send(EJECT, pulse)
 
-    def decided(self, result, stamps):
+    def labelled(self, window, stamps):
+        pass
+
+    def decided(self, result):
         self.objects += result.objects
 
     def happened(self, event, setup):

@@ -99,5 +99,9 @@ def _bytes(format: PixelFormat, pixels: int) -> int:
 def _compiled(function: Callable[[Array, Array, int], None]) -> Callable[[Array, Array, int], None]:
     import numba
 
-    compiled: Callable[[Array, Array, int], None] = numba.njit(function)
+    compiled: Callable[[Array, Array, int], None]
+    try:
+        compiled = numba.njit(function, cache=True)
+    except RuntimeError:  # there is no folder that it could write to
+        compiled = numba.njit(function)
     return compiled

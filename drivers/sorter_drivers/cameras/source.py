@@ -12,6 +12,7 @@ from sorter_drivers.cameras.capture_clock import CaptureClock
 from sorter_drivers.cameras.conditions import CameraFacts, differences
 from sorter_drivers.cameras.counters import EncoderCounter, LineCounter
 from sorter_drivers.cameras.settings import CameraSettings
+from sorter_drivers.collector import rest_collector
 from sorter_drivers.errors import DeviceLostError, DriverError
 from sorter_drivers.lines import Array, LineFormat, Sink, Stamp, now_us
 
@@ -87,6 +88,7 @@ class _Stream:
         self._last_capture_us = 0
 
     def run(self, sink: Sink) -> None:
+        rest_collector()
         self._camera.start(self._lines.count_incomplete)
         heard_us = now_us()
         while True:

@@ -1,0 +1,95 @@
+"""Small frames, wide ones, and label images that are as bad as they can be.
+
+Run from the repository's root: python -m benchmarks.scaling
+"""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+
+import sorter
+from benchmarks.report import judge, print_machine, print_times
+from sorter.bench import service, workloads
+from sorter.bench.timing import Route, take_turns
+from sorter.bench.workloads import Workload
+from sorter.defaults import LINE_RATE, WINDOW_LINES
+
+ROUNDS = 9
+LINEAR = 13  # for ten times the work, allowing for noise and for the caches
+
+
+def prepared(pixels: int, bands: int) -> tuple[sorter.Model, Workload]:
+    lesson = workloads.lesson(workloads.ore_scene(bands=bands))
+    model = sorter.train(scans=[lesson], classifier="gml", components=min(8, bands), unknown="off")
+    return model, workloads.busy_belt(workloads.ore_scene(pixels, bands))
+
+
+def route(model: sorter.Model, belt: Workload, step: int = 1, threads: int = 1) -> Route:
+    return Route(sorter.Pipeline(model, belt.calibration, threads=threads).feed, belt.raw, step)
+
+
+def growth() -> None:
+    sizes = [(640, 224), (6400, 224), (640, 46), (640, 460)]
+    routes = {f"{pixels} by {bands}": route(*prepared(pixels, bands)) for pixels, bands in sizes}
+    print_times(times := take_turns(routes, ROUNDS))
+    judge("cost of ten times the pixels", times["6400 by 224"] / times["640 by 224"], most=LINEAR)
+    judge("cost of ten times the bands", times["640 by 460"] / times["640 by 46"], most=LINEAR)
+    feed, raw, _ = routes["640 by 224"]
+    passes = take_turns({"": Route(feed, raw, 1)}, 11 * ROUNDS)[""].reshape(ROUNDS, 11)
+    judge("cost of ten times the lines", passes[:, 1:].sum(axis=1) / passes[:, 0], most=LINEAR)
+
+
+def wide() -> None:
+    model, belt = prepared(1600, 462)
+    routes = {f"1600 by 462, {n} thread(s)": route(model, belt, WINDOW_LINES, n) for n in (1, 2)}
+    print_times(times := take_turns(routes, ROUNDS))
+    one, two = times.values()
+    judge("one thread / two", one / two, least=1.2)
+
+
+def small() -> None:
+    model, belt = prepared(640, 4)
+    with service.on_disk(belt) as recording:
+        rates = [service.unpaced_rate(recording, model, 60_000) for _ in range(5)]
+        latencies, lost = service.paced_latencies(recording, model, 150_000, 15_000)
+    print()
+    judge("lines/s of the service, 640 by 4", np.array(rates), least=15_000)
+    judge(f"lost at 15,000 lines/s (median {np.median(latencies):,.0f} µs)", lost, most=0)
+
+
+def noise() -> None:
+    """Real spectra, rearranged: a pixel is either one of its own column's rocks or its belt."""
+    model, belt = prepared(640, 224)
+    shape, random = (450, 640), np.random.default_rng(0)
+    patterns = {
+        "checkerboard": np.indices(shape).sum(axis=0) % 2,
+        "single dots": (np.indices(shape) % 2).all(axis=0),
+        **{f"noise, {share:.0%}": random.random(shape) < share for share in (0.2, 0.35, 0.5, 0.8)},
+    }
+    print()
+    for name, rocks in patterns.items():
+        raw = np.empty_like(belt.raw[: shape[0]])
+        for pixel, column in enumerate(belt.truth.T):
+            choices = [np.flatnonzero((column > 0) == kind) for kind in (False, True)]
+            bare, rock = (random.choice(c if len(c) else len(column), len(raw)) for c in choices)
+            raw[:, :, pixel] = belt.raw[np.where(rocks[:, pixel], rock, bare), :, pixel]
+        times = take_turns({"": route(model, Workload(raw, belt.calibration, rocks))}, 5)[""]
+        judge(f"µs a line, {name}", times, most=round(1e6 / LINE_RATE))
+
+
+def help_time() -> None:
+    seconds = []
+    for _ in range(ROUNDS):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "sorter", "--help"], capture_output=True, check=True)
+        seconds.append(time.perf_counter() - began)
+    print()
+    judge("seconds for `sorter --help`", np.array(seconds), most=0.3)
+
+
+if __name__ == "__main__":
+    print_machine()
+    for part in (growth, wide, small, noise, help_time):
+        part()
