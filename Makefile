@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint bench bytecode
 
-install: .venv/.installed
+install: .venv/.installed bytecode
 
 demo: .venv/.installed
 	$(BIN)/sorter demo
@@ -11,7 +11,7 @@ demo: .venv/.installed
 bench: .venv/.installed
 	$(BIN)/sorter bench
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev bytecode
 	$(BIN)/pytest
 
 lint: .venv/.installed-dev
@@ -19,6 +19,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Every process starts faster with it, and Python may be set to write none itself.
+bytecode: | $(BIN)/pip
+	@$(BIN)/python -m compileall -q sorter drivers models
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -25,7 +25,7 @@ def wake_up_jitter(seconds: float) -> list[int]:
 
 def bare_hop(seconds: float) -> list[int]:
     """Microseconds for a message like a line's, between two processes that sleep."""
-    os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
+    os.environ.setdefault("PYTHONPATH", str(Path(__file__).parents[1]))
     count = round(seconds * LINE_RATE) + _SETTLING
     with zmq.Context() as context, context.socket(zmq.PULL) as socket:
         sender = Worker("sender", _send, socket.bind_to_random_port("tcp://127.0.0.1"), count)

@@ -39,7 +39,7 @@ from tests.support import SORTER, children_of, free_port, started, wait_until
 from tests.system.plant import IoModule
 from tests.system.web import request
 
-FRAMES, TRAVEL_S = 512, 0.45
+FRAMES, TRAVEL_S = 256, 0.45
 
 LINE = """
 model = "ore.model"
@@ -79,7 +79,7 @@ def prepare(folder: Path, bands: int, rate: int) -> file_camera.FileCamera:
     recording.references.dark.write(folder / "dark.hdr")
     recording.references.white.write(folder / "white.hdr")
     camera = file_camera.FileCamera(file_camera.build(folder), folder / "camera")
-    frames = recording.read()
+    frames = recording.read().repeat(max(1, rate // LINE_RATE), axis=0)  # the same rocks a second
     camera.load(frames, "Mono12Packed", dark=frames[:1], rate=rate)
     os.environ["FILE_CAMERA"] = str(camera.folder)
     return camera
@@ -177,7 +177,12 @@ def main() -> None:
         output = module.table() if module else 'output = {kind = "simulated", log_file = "log"}'
         places = {name: free_port() for name in ("port", "page_port", "actuator_port")}
         belt = {"speed": options.rate, "distance": round(TRAVEL_S * options.rate)}  # 1 mm a line
-        text = LINE.format(source=camera.table(), sorting=options.sorting, **belt, **places)
+        text = LINE.format(
+            source=camera.table(f"buffers = {max(256, options.rate // 4)}"),
+            sorting=options.sorting,
+            **belt,
+            **places,
+        )
         (folder / "line.toml").write_text(text + output)
 
         floor_s = max(5, options.seconds / 10)  # before the run, and again after it
@@ -240,7 +245,8 @@ def report(rows: dict[str, list[Any]], status: dict[str, Any], period_us: float)
     print(f"\n{'µs':22}{'count':>9}{'median':>9}{'99%':>9}{'99.9%':>9}{'max':>9}")
     for name, values in rows.items():
         print(f"{name:22}" + "".join(f"{n:9,.0f}" for n in (len(values), *figures[name].values())))
-    print({key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")}, "\n")
+    print({key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")})
+    print("lines lost:", status["lines_lost_by_cause"], "\n")
     ours, hop = figures["frame to subscriber"], figures["bare ZeroMQ hop"]
     judge(f"lines lost of {status['lines']:,}", status["lines_lost"], most=0)
     judge("median / the bare hop's", ours["median"] / hop["median"], most=2.5)

@@ -35,4 +35,4 @@ def judge(
     spread = f"({np.min(values):,.2f} to {np.max(values):,.2f})" if np.size(values) > 1 else ""
     target = f"at least {least:,g}" if least > -np.inf else f"at most {most:,g}"
     verdict = "met" if least <= figure <= most else "MISSED"
-    print(f"{name:52}{figure:10,.2f} {spread:22}{target:18}{verdict}")
+    print(f"{name:52}{figure:10,.2f} {spread:26}{target:18}{verdict}")

@@ -31,10 +31,12 @@ def route(model: sorter.Model, belt: Workload, step: int = 1, threads: int = 1) 
 
 
 def growth() -> None:
-    sizes = [(640, 224), (6400, 224), (640, 46), (640, 460)]
+    sizes = [(160, 224), (1600, 224), (640, 224), (6400, 224), (640, 46), (640, 460)]
     routes = {f"{pixels} by {bands}": route(*prepared(pixels, bands)) for pixels, bands in sizes}
     print_times(times := take_turns(routes, ROUNDS))
-    judge("cost of ten times the pixels", times["6400 by 224"] / times["640 by 224"], most=LINEAR)
+    for few in (160, 640):
+        ratios = times[f"{10 * few} by 224"] / times[f"{few} by 224"]
+        judge(f"cost of ten times {few} pixels", ratios, most=LINEAR)
     judge("cost of ten times the bands", times["640 by 460"] / times["640 by 46"], most=LINEAR)
     feed, raw, _ = routes["640 by 224"]
     passes = take_turns({"": Route(feed, raw, 1)}, 11 * ROUNDS)[""].reshape(ROUNDS, 11)

@@ -83,6 +83,14 @@ class Decider:
         self._conclude(result)
         self._meet_deadlines(idle=False)
 
+    @property
+    def has_deadlines(self) -> bool:
+        """Whether `idle` may have something to do before the next line comes."""
+        if not (planner := self.planner):
+            return False
+        is_open = self.engine.oldest_open_line is not None
+        return planner.rejects_unseen or (is_open and planner.track.moves_at(self._clock()))
+
     def idle(self, *, camera_lost: bool) -> None:
         """No line is waiting, but the belt may be moving."""
         if self.planner:

@@ -13,10 +13,10 @@ from sorter.progress import Progress
 from sorter.recording import PathName, Recording, as_recording, reflectance_blocks
 from sorter_drivers.masks import Mask, read_mask
 from sorter_models.arrays import Array, Floats
+from sorter_models.bands import band_mismatch
 from sorter_models.errors import ModelError
-from sorter_models.foreground import separate_goods
 from sorter_models.labels import BACKGROUND_NAME
-from sorter_models.model import band_mismatch
+from sorter_models.separation import separate_goods
 
 log = logging.getLogger("sorter")
 

@@ -15,8 +15,8 @@ from sorter_drivers.envi.header import FORMAT_KEY, FORMAT_VERSION
 from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import LineFormat, LineStore, MemoryStore, read_blocks, read_lines
 from sorter_models.arrays import Floats
+from sorter_models.bands import band_mismatch
 from sorter_models.calibration import Calibration, Reference
-from sorter_models.model import band_mismatch
 
 log = logging.getLogger("sorter")
 

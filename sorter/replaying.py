@@ -148,16 +148,16 @@ class _Player:
         setup = rerun.first_setup(self.model, self.settings.rules if self.settings else None)
         self.progress("Compiling", 0, 0)
         cuts = source.live and not rerun.start
-        decider = Decider(setup, settings, source.format, now_us, cuts=cuts)
-        if self.publisher and not self.run:
-            self.publisher.await_subscribers(self.wait_subscribers)
-
         with ExitStack() as stack:
+            wakers = [self.actuator.fileno()] if self.actuator else []
+            acquisition = stack.enter_context(Acquisition(source, wakers=wakers))
+            acquisition.warm_up()
+            decider = Decider(setup, settings, source.format, now_us, cuts=cuts)
+            if self.publisher and not self.run:
+                self.publisher.await_subscribers(self.wait_subscribers)
             outputs = Outputs(self.publisher, self.actuator)
             if folder:
                 outputs.files = stack.enter_context(replay_files(folder, self.model, recording))
-            wakers = [self.actuator.fileno()] if self.actuator else []
-            acquisition = stack.enter_context(Acquisition(source, wakers=wakers))
             facts = {"recording": recording.name, "simulated": recording.simulated}
             if rerun.start and rerun.start.name:
                 facts["name"] = rerun.start.name

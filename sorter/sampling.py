@@ -13,8 +13,8 @@ from sorter.recording import Recording, reflectance_blocks
 from sorter_drivers.library import Library
 from sorter_drivers.lines import block_spans
 from sorter_models.arrays import Array, Floats, Integers
+from sorter_models.bands import band_mismatch
 from sorter_models.labels import BACKGROUND_NAME
-from sorter_models.model import band_mismatch
 from sorter_models.object_classifier import Moments
 from sorter_models.object_fitting import TrainingObjects
 from sorter_models.preprocessing.context import spacing

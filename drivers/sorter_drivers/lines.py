@@ -55,6 +55,9 @@ class LineStore(Protocol):
 class Sink(Protocol):
     """Where a source puts its lines."""
 
+    def await_reader(self) -> None:
+        """Call it when all is set up, before the first line is made."""
+
     def reserve(self, lines: int) -> Array:
         """Room for at least one line and at most `lines`, as (lines, bands, pixels)."""
 

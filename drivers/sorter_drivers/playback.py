@@ -41,6 +41,7 @@ class Playback:
         return self.store.lines * self.passes
 
     def stream(self, sink: Sink) -> None:
+        sink.await_reader()
         rate, started_us, sent = self.lines_per_second, now_us(), 0
         places = self._places()
         while sent < self.lines:

@@ -9,8 +9,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -19,10 +22,14 @@ def kernel(function: Function) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder  # numba reads this once, while decorating
     try:
-        options = {"cache": bool(folder), "nogil": True, "error_model": "numpy", "_nrt": False}
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = users_folder
+
+
+def kernel_part(function: Function) -> Function:
+    """For what only kernels call. It has no entry from Python, which is slow to compile."""
+    return cast(Function, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def unchecked(function: Function, *examples: object) -> Function:

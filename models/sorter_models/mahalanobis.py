@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel_part
 from sorter_models.vectors import TILE_HEIGHTS, fma_tile, load, splat, splat_tile, squared_length
 
 _HEIGHT = 8 if 8 in TILE_HEIGHTS else 4
@@ -22,7 +22,7 @@ def in_tiles(whitening: Floats, shift: Floats) -> Floats:
     return np.ascontiguousarray(tiles, np.float32)
 
 
-@kernel
+@kernel_part
 def squared_distance(x: Floats, pixel: int, gaussian: Floats) -> Any:
     """Of the pixels from `pixel` on in `x` (features, pixels), from one class of `in_tiles`."""
     tiles, size, width = len(gaussian), gaussian.shape[1], x.shape[1]

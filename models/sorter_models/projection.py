@@ -13,7 +13,7 @@ import numpy as np
 
 from sorter_models.arrays import Array, Floats
 from sorter_models.calibration import Calibration
-from sorter_models.compiled import kernel, unchecked
+from sorter_models.compiled import kernel, kernel_part, unchecked
 from sorter_models.projection_plan import GROUP, Plan, make_plan
 from sorter_models.vectors import (
     LANES,
@@ -79,7 +79,7 @@ def _project(plan: Plan, tail: Array, raw: Array, features: Floats) -> None:
         _derive(plan.direct, plan.derived, plan.blends, out)
 
 
-@kernel
+@kernel_part
 def _add_group(counts: Array, start: int, plan: Plan, group: int, out: Floats) -> None:
     tiles, gain, pixels, width = plan.tiles, plan.gain[group], counts.shape[1], out.shape[1]
     first_tile, stop_tile = tiles.starts[group], tiles.starts[group + 1]
@@ -108,14 +108,14 @@ def _add_group(counts: Array, start: int, plan: Plan, group: int, out: Floats) -
                 store(out, last, load(out, last) + squares)
 
 
-@kernel
+@kernel_part
 def _fetch_ahead(table: Floats, cell: int) -> None:
     """Between a camera's lines, other programs may push the calibration out of the caches."""
     for at in range(0, LANES, 16):
         prefetch(table, cell + at + _PREFETCH_CELLS)
 
 
-@kernel
+@kernel_part
 def _repair(
     counts: Array, cells: Array, factors: Floats, columns: Floats, copies: Array, out: Floats
 ) -> None:
@@ -131,7 +131,7 @@ def _repair(
             out[feature, copies[copy, 0]] = out[feature, copies[copy, 1]]
 
 
-@kernel
+@kernel_part
 def _derive(direct: Array, derived: Array, blends: Floats, out: Floats) -> None:
     width = out.shape[1]
     for row in range(len(derived)):

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.vector_maths import maximum, minimum
 from sorter_models.vectors import LANES, fma, load, splat, sqrt, store, where_less
@@ -151,12 +151,12 @@ def _threshold(features: Floats, first: int, finest: int, size: int, factor: flo
                 store(line, at, where_less(_size(line, at), limit, 0, load(line, at)))
 
 
-@kernel
+@kernel_part
 def _size(rows: Floats, at: int) -> Any:
     return maximum(load(rows, at), 0.0 - load(rows, at))
 
 
-@kernel
+@kernel_part
 def _median_size(rows: Floats, pixel: int) -> Any:
     """Lanes cannot sort, so this bisects: each round drops what is on one side of a pivot."""
     count, width = rows.shape

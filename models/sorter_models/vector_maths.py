@@ -2,21 +2,21 @@
 
 from typing import Any
 
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel_part
 from sorter_models.vectors import fma, power_of_two, splat, sqrt, where_less
 
 
-@kernel
+@kernel_part
 def maximum(a: Any, b: Any) -> Any:
     return where_less(a, b, b, a)
 
 
-@kernel
+@kernel_part
 def minimum(a: Any, b: Any) -> Any:
     return where_less(a, b, a, b)
 
 
-@kernel
+@kernel_part
 def angle(squared_chord: Any) -> Any:
     """Between two unit vectors, from their squared distance, which keeps small angles exact.
 
@@ -39,7 +39,7 @@ def angle(squared_chord: Any) -> Any:
     return where_less(versine, 1.0, acute, 3.14159265 - acute)
 
 
-@kernel
+@kernel_part
 def exp(x: Any) -> Any:
     """`e ** x` to float32 precision, with x held within ±60 so that nothing goes subnormal."""
     x = where_less(-60.0, x, x, -60.0)

@@ -142,7 +142,8 @@ def fma_tile(_: Any, weights: Any, index: Any, vector: Any, tile: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         sums = []
-        for row, weight in enumerate(_numbers(context, builder, weights, *values[:2], len(tile))):
+        numbers = _numbers(context, builder, weights, values[0], values[1], len(tile))
+        for row, weight in enumerate(numbers):
             factors = _as_vector(context, builder, weight, weights.dtype), values[2]
             before = builder.extract_value(values[3], row)
             sums.append(_call(builder, _FMA, _FLOATS, *factors, before))

@@ -29,7 +29,7 @@ def take_turns(
     routes: Mapping[str, Route], rounds: int, progress: Progress = silent
 ) -> dict[str, Floats]:
     """Each route's µs a line in each round, with libraries held to one thread."""
-    times = {name: np.zeros(rounds) for name in routes}
+    times: dict[str, Floats] = {name: np.zeros(rounds) for name in routes}
     with threadpool_limits(1):
         for work, raw, step in routes.values():
             work(raw[:step])  # compiles

@@ -21,6 +21,7 @@ class Planner:
     def __init__(self, belt: Belt, ejector: Ejector, pixels: int, latency_ms: float = 0) -> None:
         self.track = Track(belt)
         self.by_lines = ejector.mode == "lines"
+        self.rejects_unseen = ejector.on_uninspected != ACCEPT
         self._belt, self._ejector = belt, ejector
         self._banks = make_banks(belt, ejector, pixels)
         self._nearest_mm = ejector.nearest_nozzles_mm
@@ -86,7 +87,7 @@ class Planner:
         Call it for every batch, once the track has it: mostly there is no gap.
         """
         blind, self._blind_until_us = self._blind_until_us, None
-        if self._ejector.on_uninspected == ACCEPT:
+        if not self.rejects_unseen:
             return []
         if blind is None and (before is None or after.line == before.line + 1):
             return []
@@ -96,9 +97,7 @@ class Planner:
     def for_silence(self, now_us: int, *, camera_lost: bool) -> list[Eject]:
         """While no lines come, reject the unseen belt before it gets to the nozzles."""
         last = self.track.last
-        if self._ejector.on_uninspected == ACCEPT or not (
-            last or camera_lost or self._blind_until_us
-        ):
+        if not self.rejects_unseen or not (last or camera_lost or self._blind_until_us):
             return []
         since_us = self._blind_until_us or (last.capture_us if last else 0)
         if not self.track.has_encoder:

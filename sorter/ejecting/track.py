@@ -58,6 +58,11 @@ class Track:
         coasted_us = min(t_us, last.t_us + COASTING_US) - last.capture_us
         return self.position_mm(last) + self.speed_mm_s * coasted_us / 1e6
 
+    def moves_at(self, t_us: int) -> bool:
+        """An encoder that has long been silent stands still."""
+        last = self.last
+        return not self.has_encoder or bool(last and t_us < last.t_us + COASTING_US)
+
     @property
     def speed_mm_s(self) -> float:
         if not self.has_encoder:

@@ -7,9 +7,8 @@ import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from sorter.decider import Setup
 from sorter.errors import SorterError
 from sorter.settings.schema import Dashboard
 from sorter.stream.acquisition import Acquisition
@@ -17,6 +16,9 @@ from sorter.stream.worker import Worker
 from sorter.web.access import listen
 from sorter.web.belt_view import Scenery
 from sorter.web.line_watch import UseModel, Wiring
+
+if TYPE_CHECKING:
+    from sorter.decider import Setup
 
 log = logging.getLogger("sorter")
 
@@ -34,6 +36,7 @@ class DashboardProcess:
         self._worker: Worker | None = None
         self._outbox: queue.SimpleQueue[Scenery | None] = queue.SimpleQueue()
         self._restart_at = 0.0
+        self._scenery: Scenery | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -42,11 +45,12 @@ class DashboardProcess:
         self._dismiss(_STOP_S)
         self._server.close()
 
-    def wire(self, address: str, acquisition: Acquisition) -> None:
+    def start(self, address: str, acquisition: Acquisition) -> None:
         log_files = (self._settings.object_log, self._settings.object_log_mb)
         self._wiring = Wiring(address, acquisition.layout, acquisition.memory, *log_files)
+        self._start()
 
-    def show(self, setup: Setup, fields: dict[str, str], swapping: dict[str, Any]) -> None:
+    def show(self, setup: "Setup", fields: dict[str, str], swapping: dict[str, Any]) -> None:
         model, grid = setup.model, setup.model.wavelengths_nm
         camera_grid = setup.calibration.wavelengths_nm
         facts = {
@@ -86,7 +90,8 @@ class DashboardProcess:
         shared = (descriptor, self._wiring.memory)
         self._worker = Worker("dashboard", _serve, *arguments, shared=shared)
         self._outbox = queue.SimpleQueue()
-        self._outbox.put(self._scenery)
+        if self._scenery:
+            self._outbox.put(self._scenery)
         self._sender = threading.Thread(
             target=_send, args=(self._outbox, self._worker.channel), daemon=True
         )

@@ -61,6 +61,14 @@ def open_feed(settings: LineSettings, path: Path) -> Feed:
     )
 
 
+def open_calibrated_feed(settings: LineSettings, path: Path) -> Feed:
+    if isinstance(settings.source, CameraSettings):
+        for file in reference_paths(settings, path):
+            if not file.exists():
+                raise SorterError(f"the reference {file} is missing; run `sorter calibrate {path}`")
+    return open_feed(settings, path)
+
+
 def reference_paths(settings: LineSettings, path: Path) -> tuple[Path, Path]:
     folder = path.parent / "references"
     dark, white = settings.references.dark, settings.references.white

@@ -9,12 +9,11 @@ from typing import NamedTuple
 from sorter.decider import Decider, Setup
 from sorter.engine import Engine
 from sorter.errors import SorterError, user_errors
-from sorter.live.feeds import Feed, open_feed, reference_paths
+from sorter.live.feeds import Feed, open_calibrated_feed
 from sorter.model_store import load_model
 from sorter.settings.reading import read_settings, required
 from sorter.settings.schema import LineSettings
 from sorter_drivers.cameras.conditions import differences
-from sorter_drivers.cameras.settings import CameraSettings
 from sorter_models.model import Model
 
 log = logging.getLogger("sorter")
@@ -22,15 +21,10 @@ log = logging.getLogger("sorter")
 _SWAPPABLE = ("model", "rules", "references")
 
 
-def load_line(settings: LineSettings, path: Path) -> tuple[Feed, Setup]:
-    model = load_model(required(settings.model, "`model`", path))
-    if isinstance(settings.source, CameraSettings):
-        for file in reference_paths(settings, path):
-            if not file.exists():
-                raise SorterError(f"the reference {file} is missing; run `sorter calibrate {path}`")
-    feed = open_feed(settings, path)
+def load_setup(settings: LineSettings, feed: Feed, path: Path) -> Setup:
     assert feed.calibration
-    return feed, Setup(model, feed.calibration, feed.references, settings.rules)
+    model = load_model(required(settings.model, "`model`", path))
+    return Setup(model, feed.calibration, feed.references, settings.rules)
 
 
 class _Loaded(NamedTuple):
@@ -100,7 +94,8 @@ class Loader:
         for name in settings.__struct_fields__:
             if name not in _SWAPPABLE and getattr(settings, name) != getattr(self.settings, name):
                 raise SorterError(f"[{name}] has changed, which takes a restart")
-        feed, setup = load_line(settings, self._path)
+        feed = open_calibrated_feed(settings, self._path)
+        setup = load_setup(settings, feed, self._path)
         mismatch = differences(feed.fields, self._feed.fields)
         if mismatch or feed.source.format != self._feed.source.format:
             raise SorterError(

@@ -63,7 +63,7 @@ class Acquisition:
         self.outages = 0
         self._source, self._supervision, self._wakers = source, supervision, wakers
         self._worker: Worker | None = None
-        self._over, self._kill_at = False, 0.0
+        self._wanted, self._over, self._kill_at = False, False, 0.0
         self._beats, self._silent_s, self._checked, self._retry_at = 0, 0.0, 0.0, 0.0
 
     def __enter__(self) -> Self:
@@ -78,6 +78,10 @@ class Acquisition:
     @property
     def ended(self) -> bool:
         return self._over and not self._worker and not self.ring.unread
+
+    def warm_up(self) -> None:
+        """Let the source get ready while the caller does. It makes no line before `take`."""
+        self._start()
 
     def take(self, timeout_s: float) -> Batch | None:
         """The next lines, or None after `timeout_s` or when a waker is readable."""
@@ -116,6 +120,10 @@ class Acquisition:
                 return
             self._start()
         try:
+            if not self._wanted:
+                self._wanted, self._checked = True, time.monotonic()
+                self.ring.want_lines()
+                self._bell.ring()
             self._bell.wait(timeout_s)
         except PeerGoneError:
             if not self.ring.unread:

@@ -20,6 +20,7 @@ from sorter_drivers.lines import Array, LineFormat, Stamp
 
 # Counts of slots since the start; slot n is stored at n % slots. Each side has a cache line.
 _RESERVED, _WRITTEN, _BEATS, _READ = 0, 1, 2, 16
+_WANTED = 17  # 1 once the reader is ready for lines
 _COUNTER_BYTES = 256
 _STAMP_BYTES = 8 * len(Stamp._fields)
 
@@ -106,6 +107,10 @@ class RingWriter(_Memory):
             last = Stamp(*self._stamps[(written - 1) % layout.slots].tolist())
             self._first_line, self._first_position = last.line + 1, last.position + 1
 
+    def await_reader(self) -> None:
+        while not self._counters[_WANTED]:
+            self._bell.wait(None)
+
     def reserve(self, lines: int) -> Array:
         counters, slots = self._counters, self._layout.slots
         written = counters[_WRITTEN]
@@ -154,6 +159,9 @@ class RingReader(_Memory):
     @property
     def unread(self) -> int:
         return self._counters[_WRITTEN] - self._read
+
+    def want_lines(self) -> None:
+        self._counters[_WANTED] = 1
 
     def take(self, most: int) -> Batch | None:
         """The oldest unread lines, if there are any."""

@@ -79,7 +79,8 @@ class Run:
                 self.health.review()
                 self.announce()
             self._answer_actuator()
-            batch = acquisition.take(_DEADLINE_TICK_S if urgent else _STATUS_PERIOD_S)
+            watchful = urgent and decider.has_deadlines
+            batch = acquisition.take(_DEADLINE_TICK_S if watchful else _STATUS_PERIOD_S)
             if acquisition.outages > self._outages:
                 self._outages = acquisition.outages
                 self.health.outage_began()
@@ -114,6 +115,8 @@ class Run:
         labelled_us = now_us()
         # Overwritten while it was read, a batch is void; the next one shows the gap.
         if self._acquisition.release(batch) and wanted:
+            if not self.tally.lines:
+                self._status_due = 0  # to say "ready" at once
             self.health.saw(batch.stamps)
             self.tally.lines += len(batch.stamps)
             self._decider.advance(labels, batch.stamps)
@@ -139,7 +142,7 @@ class Run:
         publisher = self._out.publisher
         messages = [self._numbering.encode(OBJECT, vars(item)) for item in result.objects]
         for item, message in zip(result.objects, messages, strict=True):
-            self.tally.count(item)
+            self.tally.count(item.label, item.action)
             if publisher:
                 publisher.send(OBJECT, message)
         if self._out.files:

@@ -4,7 +4,6 @@ from bisect import bisect_left
 from collections import Counter, defaultdict
 from typing import Any
 
-from sorter.objects import SortedObject
 from sorter_drivers.lines import Stamp
 
 BOUNDS_US = (50, 100, 200, 500, 1_000, 2_000, 5_000, 10_000, 20_000, 50_000, 100_000, 500_000)
@@ -31,8 +30,8 @@ class Tally:
         self._first: Stamp | None = None
         self._last_us = self._sorting_us = 0
 
-    def count(self, item: SortedObject) -> None:
-        self._objects[item.label][item.action] += 1
+    def count(self, label: str, action: str) -> None:
+        self._objects[label][action] += 1
 
     def time(self, stamps: list[Stamp], started_us: int, labelled_us: int, done_us: int) -> None:
         self._first, self._last_us = self._first or stamps[0], done_us

@@ -8,9 +8,9 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import sorter
 from sorter.errors import SorterError
 from sorter.stream.worker import Worker
-from sorter_models.model import Model
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Teacher:
 
     def __init__(self) -> None:
         self.lesson = Lesson()
-        self.model: Model | None = None
+        self.model: sorter.Model | None = None
         self._lock = threading.Lock()
 
     def start(self, scans: list[tuple[Path, Path]], classifier: str) -> None:
@@ -50,9 +50,9 @@ class Teacher:
             self.lesson = Lesson(error=str(error))
 
 
-def _train(owner: Connection, scans: list[tuple[Path, Path]], classifier: str) -> tuple[Model, Any]:
-    import sorter
-
+def _train(
+    owner: Connection, scans: list[tuple[Path, Path]], classifier: str
+) -> tuple["sorter.Model", Any]:
     def progress(task: str, done: int, total: int) -> None:
         owner.send(Lesson(task, done / total if total else None, running=True))
 

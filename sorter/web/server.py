@@ -51,8 +51,10 @@ def serve_line(
     owner: Connection, descriptor: int, access: Access, folder: Path, wiring: Wiring
 ) -> None:
     """As a `Worker`'s job. The owner sends each new scenery, and None to end."""
+    scenery: Scenery | None = owner.recv()
+    if not scenery:
+        return
     os.nice(10)
-    scenery: Scenery = owner.recv()
     watch = LineWatch(owner, wiring, scenery)
     arguments = (socket.socket(fileno=descriptor), access, folder, watch)
     threading.Thread(target=serve, args=arguments, daemon=True).start()

@@ -1,4 +1,7 @@
-"""The routes of the teaching page."""
+"""The routes of the teaching page.
+
+They reach models through `sorter`'s lazy names: the dashboard starts without importing numba.
+"""
 
 import re
 from dataclasses import asdict
@@ -9,17 +12,14 @@ import numpy as np
 from starlette.responses import Response
 from starlette.routing import Route
 
+import sorter
 from sorter.errors import SorterError
-from sorter.model_store import load_model, save_model
-from sorter.pipeline import Pipeline
 from sorter.progress import silent
 from sorter.web.lessons import Teacher
 from sorter.web.line_watch import LineWatch, UseModel
 from sorter.web.replies import Query, route, with_bytes
 from sorter.web.workspace import MAX_LINES, Workspace, scans_of
 from sorter_drivers.lines import read_blocks
-from sorter_models.classifiers import CLASSIFIERS
-from sorter_models.model import Model
 
 
 class TeachingRoutes:
@@ -43,6 +43,8 @@ class TeachingRoutes:
         ]
 
     def _state(self, *_: object) -> Any:
+        from sorter_models.classifiers import CLASSIFIERS
+
         return {
             "recordings": self._files.recordings(),
             "models": self._files.models(),
@@ -80,7 +82,7 @@ class TeachingRoutes:
 
     def _overlay(self, query: Query, _: bytes) -> Response:
         recording = self._files.open(query["name"])
-        pipeline = Pipeline(self._trained(), recording.calibration)
+        pipeline = sorter.Pipeline(self._trained(), recording.calibration)
         labels = np.concatenate(
             [pipeline.feed(block).pixels for block in read_blocks(recording.store)]
         )
@@ -92,7 +94,7 @@ class TeachingRoutes:
             raise SorterError("a model's name has letters, digits, spaces, dots and hyphens")
         if (path := self._files.inside(f"{name}.model")).exists():
             raise SorterError(f"{path.name} exists already; choose another name")
-        save_model(self._trained(), path)
+        sorter.save_model(self._trained(), path)
         return path.name
 
     def _capture(self, query: Query, _: bytes) -> Any:
@@ -103,10 +105,12 @@ class TeachingRoutes:
         path = self._files.inside(query["name"]) if "name" in query else None
         if path:
             scenery = self._line().scenery
-            Pipeline(load_model(path), scenery.calibration)  # to refuse a misfit here and now
+            sorter.Pipeline(
+                sorter.load_model(path), scenery.calibration
+            )  # to refuse a misfit here and now
         self._line().tell_owner(UseModel(path))
 
-    def _trained(self) -> Model:
+    def _trained(self) -> "sorter.Model":
         if not self._teacher.model:
             raise SorterError("there is no new model yet; train one first")
         return self._teacher.model

@@ -24,8 +24,8 @@ from sorter_drivers.envi.writers import write_cube, write_labels
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array, read_lines
 from sorter_drivers.staging import staged_folder
-from sorter_models.foreground import separate_goods
 from sorter_models.labels import BACKGROUND_NAME, check_class_names
+from sorter_models.separation import separate_goods
 
 MAX_LINES = 8000
 

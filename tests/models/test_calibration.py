@@ -52,7 +52,7 @@ def test_useless_references_are_refused():
 @pytest.mark.parametrize("seed", range(32))
 def test_the_fused_pass_equals_calibrating_and_then_reducing(seed):
     random = np.random.default_rng(seed)
-    bands, pixels, features = (int(random.integers(1, most)) for most in (40, 100, 14))
+    bands, pixels, features = (int(random.integers(1, most)) for most in (60, 100, 27))
     dark, white = references(bands, pixels, random)
     if bands > 6 and pixels > 6:
         dead = random.random((bands, pixels)) < 0.03
@@ -61,11 +61,13 @@ def test_the_fused_pass_equals_calibrating_and_then_reducing(seed):
     calibration = calibration_of(dark, white)
     matrix = random.normal(size=(features, bands)) * (random.random((features, bands)) < 0.4)
     offset = random.normal(size=features)
-    kind = RAW_TYPES[seed % 4]
+    if seed % 3 == 0:  # a row that is a blend of others
+        matrix[-1] = random.normal(size=features) @ matrix / features
+    kind = sorted(RAW_TYPES, key=str)[seed] if seed < 4 else np.uint16
     least = 0 if np.dtype(kind).kind == "u" else -50
     raw = random.uniform(least, 255, (3, bands, pixels)).astype(kind)
 
     out = aligned_zeros(3, features, padded(pixels))
     Projection(calibration, matrix, offset).apply(raw, out)
     expected = matrix @ calibration.reflectance(raw) + offset[:, None]
-    np.testing.assert_allclose(out[:, :, :pixels], expected, atol=2e-5)
+    np.testing.assert_allclose(out[:, :, :pixels], expected, atol=4e-5)

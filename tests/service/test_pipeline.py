@@ -74,3 +74,15 @@ def test_a_transposed_line_is_refused(pipeline):
 def test_every_public_name_exists_and_is_documented():
     for name in sorter.__all__:
         assert getattr(sorter, name).__doc__, name
+
+
+def test_threads_do_not_change_the_result(belt, recording):
+    model = sorter.train(scans=[(belt.scan, belt.mask)], classifier="gml", grade="nnls")
+    outcomes = []
+    for threads in (1, 3):
+        pipeline = sorter.Pipeline(model, recording.calibration, threads=threads)
+        results = [pipeline.feed(block) for block in np.split(recording.read(), [1, 3, 40])]
+        images = [np.concatenate([r.window for r in results]).tolist()]
+        outcomes.append((objects_of([*results, pipeline.finish()]), images))
+    assert outcomes[0] == outcomes[1]
+    assert all(item.grade for item in outcomes[1][0])

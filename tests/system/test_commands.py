@@ -58,9 +58,16 @@ def test_a_clustered_mask_teaches(belt, tmp_path):
 
 
 def test_the_benchmark_compares_like_with_like():
-    result = json.loads(run_sorter("bench", "--rounds", 1, "--json").stdout)
-    assert (result["pixels"], result["bands"], result["method"]) == (640, 224, "pca(8) + gml")
+    result = json.loads(run_sorter("bench", "--rounds", 1, "--pixels", 128, "--json").stdout)
+    assert (result["pixels"], result["bands"], result["method"]) == (128, 224, "pca(8) + gml")
     assert result["label_agreement"] > 0.99
+
+
+def test_the_benchmark_times_a_users_model(belt):
+    text = run_sorter("bench", "--rounds", 1, "--model", belt.model, "--threads", 2).stdout
+    assert "640 pixels by 12 bands, pca(8) + gml, unknown off, 2 threads" in text
+    assert "ring to subscriber" in text
+    assert "scikit-learn" not in text
 
 
 def test_help_loads_no_heavy_library():

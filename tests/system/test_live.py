@@ -4,6 +4,7 @@ import json
 import os
 import resource
 import signal
+import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,10 +56,10 @@ def line(belt, camera, tmp_path):
         file.write_text("\n".join([*rows, *tables]))
 
     @contextmanager
-    def running():
+    def running(command=SORTER):
         with (
             (tmp_path / "log").open("w") as log,
-            started(*SORTER, "run", file, "--wait-subscribers", 1, stderr=log) as process,
+            started(*command, "run", file, "--wait-subscribers", 1, stderr=log) as process,
             watching(port) as watcher,
         ):
             yield process, watcher
@@ -257,7 +258,7 @@ def test_a_swap_loses_no_line_and_a_bad_file_changes_nothing(line, belt):
 
 
 def recorder_of(process):
-    return support.children_of(process.pid)[0]  # it is started before the camera
+    return support.children_of(process.pid)[-1]  # it is started after the camera
 
 
 @pytest.mark.parametrize("victim", ["recorder", "sorter"])
@@ -382,3 +383,26 @@ def test_curve_admits_only_its_own_keys(line):
         for outsider in (plain, stranger):
             outsider.kill()
             assert outsider.stdout.read() == ""
+
+
+def test_nothing_is_compiled_collected_or_piled_up_once_it_is_ready(line, camera):
+    camera.load(line.played, "Mono12Packed", rate=4000)
+    line.write(EJECTOR, "[sorting]", "threads = 2")
+    probes = []
+    with (
+        line.running([sys.executable, Path(__file__).with_name("probed.py")]) as (
+            process,
+            watcher,
+        ),
+        started(*SORTER, "actuator", line.file),
+    ):
+        for lines in (1, 4000, 17_000):  # the belt's track is kept for 8,192 to 16,384 lines
+            further(watcher, lines)
+            process.send_signal(signal.SIGUSR1)
+            probes.append(json.loads(process.stdout.readline()))
+        stop(process, watcher)
+    first, second, last = probes
+    assert first["kernels"] == last["kernels"] > 0
+    assert first["collections"] == last["collections"] > 0
+    assert last["cycles"] == 0
+    assert last["objects"] - second["objects"] < 16_384

@@ -73,7 +73,7 @@ def test_the_line_outlives_its_dashboard_and_logs_its_objects(belt, tmp_path, mo
             assert systemd.recv(100) == b"READY=1\nWATCHDOG=1"
             wait_until(lambda: request(port, "/readyz")[0] == 200)
             wait_until(lambda: b"mixed,accept" in request(port, "/summary.csv")[1])
-            dashboard = support.children_of(process.pid)[0]
+            dashboard = support.children_of(process.pid)[-1]
             os.kill(dashboard, signal.SIGKILL)
             wait_until(lambda: not support.is_running(dashboard))
             wait_until(lambda: request(port, "/readyz")[0] == 200)

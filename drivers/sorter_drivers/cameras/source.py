@@ -1,5 +1,6 @@
 """The source that takes its lines from a camera."""
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 _AWAITED_US = 150  # a fetch from a queue that is not empty takes far less
 _MANY_INCOMPLETE = 10
 _ALIVE_CHECK_US = 250_000
+_NICENESS = -10
+_BURST_BYTES, _BURST_LINES = 256 << 10, 16
 
 
 @dataclass(frozen=True)
@@ -86,27 +89,60 @@ class _Stream:
         self._steps = (-1 if settings.flip_bands else 1, -1 if settings.flip_pixels else 1)
         self._missing: set[str] = set()
         self._last_capture_us = 0
+        self._stamps: list[Stamp] = []  # of the frames in `_room`
+        self._room = source.format.empty(0)
+        self._burst = min(max(1, _BURST_BYTES // source.format.line_bytes), _BURST_LINES)
 
     def run(self, sink: Sink) -> None:
         rest_collector()
+        sink.await_reader()
+        with suppress(OSError):  # a late sorter catches up from the ring; a late fetch loses frames
+            os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
         self._camera.start(self._lines.count_incomplete)
+        try:
+            self._follow(sink)
+        finally:
+            self._hand_over(sink)
+
+    def _follow(self, sink: Sink) -> None:
         heard_us = now_us()
         while True:
             asked_us, incomplete = now_us(), self._lines.incomplete
             buffer = self._camera.fetch()
             t_us = now_us()
             if buffer is None:
+                self._hand_over(sink)
                 heard_us = self._endure_silence(heard_us, asked_us)
                 spoiled = self._lines.incomplete > incomplete
                 if self._last_capture_us or (self._source.triggered and not spoiled):
                     sink.beat()
                 continue
             try:
-                self._copy(buffer, sink.reserve(1)[0])
-                sink.commit([self._stamp(buffer, t_us, awaited=t_us - asked_us > _AWAITED_US)])
+                self._take(buffer, sink, t_us, awaited=t_us - asked_us > _AWAITED_US)
             finally:
                 buffer.parent.queue_buffer(buffer)
             heard_us = t_us
+
+    def _take(self, buffer: Any, sink: Sink, t_us: int, *, awaited: bool) -> None:
+        """Small frames that have queued up are handed over together, to wake the reader once."""
+        before_us = self._last_capture_us
+        stamp = self._stamp(buffer, t_us, awaited=awaited)
+        waited_us, period_us = (
+            t_us - self._latency_us - stamp.capture_us,
+            stamp.capture_us - before_us,
+        )
+        more_wait = not awaited and waited_us > 2 * period_us > 0
+        if not self._stamps:
+            self._room = sink.reserve(self._burst if more_wait else 1)
+        self._copy(buffer, self._room[len(self._stamps)])
+        self._stamps.append(stamp)
+        if not more_wait or len(self._stamps) == len(self._room):
+            self._hand_over(sink)
+
+    def _hand_over(self, sink: Sink) -> None:
+        if stamps := self._stamps:
+            self._stamps = []
+            sink.commit(stamps)
 
     def _endure_silence(self, heard_us: int, asked_us: int) -> int:
         """Return when the camera was last heard of. A pulled cable looks like a timeout."""

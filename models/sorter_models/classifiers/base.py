@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel_part
 from sorter_models.stages import Linear
 from sorter_models.vectors import LANES, load, splat, store, where_less
 
@@ -78,7 +78,7 @@ class Classifier(ABC):
         return False
 
 
-@kernel
+@kernel_part
 def highest(scores: Floats, start: int, step: int, codes: Floats) -> Any:
     """The code of the first highest of the vectors at `start`, `start + step` and so on."""
     most, winner = splat(-np.inf), splat(codes[0])
@@ -89,7 +89,7 @@ def highest(scores: Floats, start: int, step: int, codes: Floats) -> Any:
     return winner
 
 
-@kernel
+@kernel_part
 def store_winners(scores: Floats, codes: Floats, labels: Labels, pixel: int) -> None:
     """From `scores` (classes, LANES), for the wanted pixels of one line's `labels`."""
     winner = highest(scores, 0, LANES, codes)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel_part
 from sorter_models.errors import require
 from sorter_models.stages import TINY, unit
 from sorter_models.vector_maths import angle, exp
@@ -75,7 +75,7 @@ class References:
         return sum(self.vectors.shape) + _BLOCK
 
 
-@kernel
+@kernel_part
 def compare(features: Floats, pixel: int, references: Shape, out: Floats) -> None:
     """Start `out` with the kernel (vectors, LANES) of the pixels from `pixel` on."""
     kind, gamma, coef0, centre, blocks = references
@@ -96,7 +96,7 @@ def compare(features: Floats, pixel: int, references: Shape, out: Floats) -> Non
         store(out, at, _bend(load(out, at), kind, gamma, coef0))
 
 
-@kernel
+@kernel_part
 def _measure(x: Floats, block: Floats, by_distance: bool, out: Floats) -> None:
     a = b = c = d = splat(0)
     for feature in range(len(x)):
@@ -113,7 +113,7 @@ def _measure(x: Floats, block: Floats, by_distance: bool, out: Floats) -> None:
     store(out, 3 * LANES, d)
 
 
-@kernel
+@kernel_part
 def _bend(value: Any, kind: int, gamma: float, coef0: float) -> Any:
     if kind == _RBF:
         return exp(value * -gamma)

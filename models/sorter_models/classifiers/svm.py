@@ -9,7 +9,7 @@ import numpy as np
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.classifiers.base import Assessment, Classifier, Lesson, store_winners
 from sorter_models.classifiers.similarity import References, Shape, compare
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.vectors import LANES, all_zero, fma, load, splat, store, where_less
 
@@ -164,7 +164,7 @@ def _classify(
                 store_winners(wins, codes, labels[line], pixel)
 
 
-@kernel
+@kernel_part
 def _hold_duels(
     similarity: Floats, starts: Integers, dual: Floats, intercept: Floats, wins: Floats
 ) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.classifiers.base import Classifier, Lesson, highest
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.labels import UNKNOWN
 from sorter_models.stages import Linear
@@ -102,7 +102,7 @@ def _select(squares: Floats, truth: Floats) -> tuple[list[int], float]:
     return chosen, tolerance
 
 
-@kernel
+@kernel_part
 def match(deviations: Floats, pixel: int, classes: int, out: Floats, start: int, step: int) -> None:
     """Store each class's matches at `start`, `start + step`, ... from one line of `front`."""
     for index in range(classes):

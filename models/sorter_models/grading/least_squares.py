@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers, Labels
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.grading.base import Grader
 from sorter_models.samples import Samples
@@ -77,7 +77,7 @@ def _unmix(
                 out[line, member, pixel] = amounts[member] / total
 
 
-@kernel
+@kernel_part
 def _solve(
     gram: Floats, pulls: Floats, amounts: Floats, trial: Floats, root: Floats, free: Integers
 ) -> None:
@@ -111,7 +111,7 @@ def _solve(
             return
 
 
-@kernel
+@kernel_part
 def _solve_free(gram: Floats, pulls: Floats, free: Integers, root: Floats, out: Floats) -> None:
     """Cholesky's method, on the free members alone."""
     for i in range(len(free)):

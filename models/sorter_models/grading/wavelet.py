@@ -8,7 +8,7 @@ import numpy as np
 
 from sorter_models.arrays import Array, Floats, Labels, aligned_zeros
 from sorter_models.classifiers.targets import MIXTURES, MOST_FEATURES, TargetDetector, match
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.grading.base import Grader
 from sorter_models.preprocessing import fit_steps, parse_step
@@ -91,7 +91,7 @@ def _unmix(
                 earlier[index, at] = matches[index, at]
 
 
-@kernel
+@kernel_part
 def _share_out(matches: Floats, at: int, strengths: Floats, limit: Any, shares: Floats) -> None:
     """Drop the matches that are weaker than `limit`, and scale the rest to sum to one."""
     total = splat(1e-30)
@@ -103,7 +103,7 @@ def _share_out(matches: Floats, at: int, strengths: Floats, limit: Any, shares: 
         store(shares, index * LANES, load(shares, index * LANES) / total)
 
 
-@kernel
+@kernel_part
 def _error(shares: Floats, products: Floats, pixel: int, gram: Floats) -> Any:
     """The squared error of the reconstruction, less the spectrum's own squared length."""
     error = splat(0)

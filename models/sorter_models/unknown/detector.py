@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Labels
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.labels import UNKNOWN
 from sorter_models.mahalanobis import in_tiles, squared_distance
@@ -112,7 +112,7 @@ def _mark(
             store(labels[line], pixel, where_less(0, far + outside, UNKNOWN, label))
 
 
-@kernel
+@kernel_part
 def _distance(points: Floats, pixel: int, gaussian: Floats, rest: Floats) -> Any:
     components, width = points.shape
     glint, own, cover = splat(rest[0, 0]), splat(rest[0, 1]), splat(rest[0, 2])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
-from sorter_models.compiled import kernel, unchecked
+from sorter_models.compiled import kernel, kernel_part, unchecked
 from sorter_models.labels import BACKGROUND
 from sorter_models.votes import records
 from sorter_models.votes.records import AREA, FIRST_ROW, FLAGS, HEAD, TALLY, WINNER
@@ -166,14 +166,14 @@ def _cut(belt: _Belt, up_to_line: int) -> tuple[int, int, int]:
     return _settle(belt)
 
 
-@kernel
+@kernel_part
 def _decide_early(side: int, index: int, belt: _Belt, reason: int) -> None:
     _decide(side, index, belt, reason)
     records.clear(belt.objects[side, index], records.CONTINUED)
     belt.sums[side, index] = 0
 
 
-@kernel
+@kernel_part
 def _add_values(sums: Floats, values: Floats, at: int, start: int, stop: int) -> None:
     for channel in range(sums.shape[1]):
         total = squares = 0.0
@@ -185,14 +185,14 @@ def _add_values(sums: Floats, values: Floats, at: int, start: int, stop: int) ->
         sums[1, channel] += squares
 
 
-@kernel
+@kernel_part
 def _add_sums(sums: Floats, other: Floats) -> None:
     for channel in range(sums.shape[1]):
         sums[0, channel] += other[0, channel]
         sums[1, channel] += other[1, channel]
 
 
-@kernel
+@kernel_part
 def _take_line(labels: Labels, values: Floats, at: int, line: int, belt: _Belt) -> None:
     counters, parent, owner = belt.counters, belt.parent, belt.owner
     row = counters[_SEEN]
@@ -242,7 +242,7 @@ def _take_line(labels: Labels, values: Floats, at: int, line: int, belt: _Belt) 
     counters[_NEW_FLAGS] = 0
 
 
-@kernel
+@kernel_part
 def _decide(side: int, index: int, belt: _Belt, flags: int) -> None:
     record = belt.objects[side, index]
     record[FLAGS] |= flags
@@ -266,7 +266,7 @@ def _decide(side: int, index: int, belt: _Belt, flags: int) -> None:
         node = belt.following[node]
 
 
-@kernel
+@kernel_part
 def _settle(belt: _Belt) -> tuple[int, int, int]:
     """Hand over the number of decided objects and the range of rows that became final."""
     counters = belt.counters

@@ -1,7 +1,7 @@
 """An object's running totals, kept as one row of integers while its lines pass."""
 
 from sorter_models.arrays import Integers
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel_part
 from sorter_models.votes.runs import COUNTS, START, STOP
 
 (
@@ -31,7 +31,7 @@ def record_size(classes: int) -> int:
     return TALLY + classes + 1
 
 
-@kernel
+@kernel_part
 def clear(record: Integers, flags: int) -> None:
     record[:] = 0
     record[FIRST_LINE] = record[FIRST_PIXEL] = record[FIRST_ROW] = _NEVER
@@ -39,7 +39,7 @@ def clear(record: Integers, flags: int) -> None:
     record[FLAGS] = flags
 
 
-@kernel
+@kernel_part
 def describe_run(record: Integers, run: Integers, line: int, row: int, node: int) -> None:
     """Make `record` that of an object which is this one run."""
     area = run[STOP] - run[START]
@@ -55,7 +55,7 @@ def describe_run(record: Integers, run: Integers, line: int, row: int, node: int
         record[TALLY + index] = run[COUNTS + index]
 
 
-@kernel
+@kernel_part
 def merge(record: Integers, other: Integers, following: Integers) -> None:
     """Add `other` into `record`. `following[node]` is the next node in a list of runs."""
     record[FLAGS] |= other[FLAGS]

@@ -5,7 +5,7 @@ the K classes and one for unknown.
 """
 
 from sorter_models.arrays import Integers, Labels
-from sorter_models.compiled import kernel
+from sorter_models.compiled import kernel_part
 from sorter_models.labels import BACKGROUND, UNKNOWN
 
 START, STOP, COUNTS = 0, 1, 2
@@ -20,7 +20,7 @@ def run_size(classes: int) -> int:
     return COUNTS + classes + 1
 
 
-@kernel
+@kernel_part
 def find_runs(labels: Labels, runs: Integers) -> int:
     """Fill `runs` from one line, and return how many there are."""
     last_column = runs.shape[1] - 1
@@ -42,7 +42,7 @@ def find_runs(labels: Labels, runs: Integers) -> int:
     return found
 
 
-@kernel
+@kernel_part
 def find_contacts(earlier: Integers, later: Integers, contacts: Integers) -> int:
     """List the pairs of runs in neighbouring lines that touch, corners included."""
     found = a = b = 0
@@ -57,7 +57,7 @@ def find_contacts(earlier: Integers, later: Integers, contacts: Integers) -> int
     return found
 
 
-@kernel
+@kernel_part
 def find_root(parent: Integers, node: int) -> int:
     while parent[node] != node:
         parent[node] = parent[parent[node]]
@@ -65,14 +65,14 @@ def find_root(parent: Integers, node: int) -> int:
     return node
 
 
-@kernel
+@kernel_part
 def join(parent: Integers, a: int, b: int) -> None:
     """Unite two sets under the lower root."""
     a, b = find_root(parent, a), find_root(parent, b)
     parent[max(a, b)] = min(a, b)
 
 
-@kernel
+@kernel_part
 def find_winner(counts: Integers, share: float) -> int:
     """The label with more than `share` of the pixels, or `NO_WINNER`."""
     area = best = 0

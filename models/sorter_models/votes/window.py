@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Integers, Labels
-from sorter_models.compiled import kernel, unchecked
+from sorter_models.compiled import kernel, kernel_part, unchecked
 from sorter_models.votes.runs import (
     COUNTS,
     NO_WINNER,
@@ -76,7 +76,7 @@ def _vote(labels: Labels, window: _Window, seen: int, share: float) -> None:
                 labels[line, runs[run, START] : runs[run, STOP]] = winner
 
 
-@kernel
+@kernel_part
 def _connect(window: _Window, newest: int) -> int:
     """Join runs from the newest line backwards, and return how many lines that reached."""
     length, parent = len(window.runs), window.parent
@@ -97,7 +97,7 @@ def _connect(window: _Window, newest: int) -> int:
     return length
 
 
-@kernel
+@kernel_part
 def _tally(window: _Window, newest: int, lines: int) -> None:
     tallies = window.tallies[: window.run_counts[newest]]
     tallies[:] = 0

@@ -1,0 +1,29 @@
+"""Comparing band grids."""
+
+import numpy as np
+
+from sorter_models.arrays import Floats
+
+
+def describe_bands(bands: int, wavelengths_nm: Floats | None) -> str:
+    if wavelengths_nm is None:
+        return f"{bands} bands without wavelengths"
+    return f"{bands} bands from {wavelengths_nm[0]:g} to {wavelengths_nm[-1]:g} nm"
+
+
+def band_mismatch(
+    bands: int, wavelengths_nm: Floats | None, other_bands: int, other_nm: Floats | None
+) -> str | None:
+    """How two band grids differ, or None where they agree to within half a band."""
+    both = f"{describe_bands(bands, wavelengths_nm)} against "
+    both += describe_bands(other_bands, other_nm)
+    if bands != other_bands:
+        return both
+    if wavelengths_nm is None or other_nm is None:
+        return None
+    tolerance = np.median(np.abs(np.diff(wavelengths_nm))) / 2 if bands > 1 else 1
+    shifts = np.abs(wavelengths_nm - other_nm)
+    worst = int(shifts.argmax())
+    if shifts[worst] <= tolerance:
+        return None
+    return f"{both}; band {worst} differs by {shifts[worst]:.3g} nm"

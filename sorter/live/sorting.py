@@ -1,0 +1,151 @@
+"""The sorting of a live line, and what is done between its lines."""
+
+import logging
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from sorter import events
+from sorter.decider import Decider, Setup
+from sorter.errors import user_errors
+from sorter.live.dashboard import DashboardProcess
+from sorter.live.feeds import Feed
+from sorter.live.loading import Loader, load_setup
+from sorter.live.recorder import Recorder
+from sorter.live.recorder_process import Plan
+from sorter.live.running import Requests, Show
+from sorter.live.stations import Stations
+from sorter.settings.schema import Archive, LineSettings
+from sorter.stream.run import Outputs, Run
+from sorter.supervisor import notify_alive
+from sorter.web.image_alarms import NAMES as IMAGE_ALARMS
+from sorter_drivers.collector import rest_collector
+from sorter_drivers.lines import now_us
+
+log = logging.getLogger("sorter")
+
+_SWITCH_INTERVAL_S = 0.0002  # how long a thread that loads a model may hold up the sorting one
+_DASHBOARD_START_S = 10
+
+
+def sort_line(
+    path: Path,
+    settings: LineSettings,
+    stations: Stations,
+    requests: Requests,
+    wait_subscribers: int,
+    show: Show | None,
+) -> dict[str, Any]:
+    feed, acquisition, dashboard = stations.feed, stations.acquisition, stations.dashboard
+    setup = load_setup(settings, feed, path)
+    with user_errors(settings.model):
+        decider = Decider(setup, settings, feed.source.format, now_us, cuts=True)
+    log.info("publishing on %s", stations.publisher.address)
+    stations.publisher.await_subscribers(wait_subscribers, lambda: requests.stop)
+
+    with ExitStack() as stack:
+        outputs = Outputs(stations.publisher, stations.actuator, show.files if show else None)
+        name = settings.name or path.stem
+        facts = {"name": name, "simulated": feed.simulated}
+        run = Run(acquisition, decider, settings, outputs, facts)
+        stack.push(
+            lambda _, error, __: run.announce_end(error, "stopped" if requests.stop else "finished")
+        )
+        if settings.recording:
+            plan = _recording_plan(settings.recording, feed)
+            outputs.recorder = stack.enter_context(Recorder(plan, acquisition))
+            outputs.recorder.note(events.Start(0, decider.sorting, setup.rules, name), setup)
+        stack.callback(acquisition.close)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        loader = Loader(path, settings, feed, decider, stack.enter_context(ThreadPoolExecutor(1)))
+        chores = _Chores(run, decider, feed, loader, requests, outputs.recorder, dashboard, show)
+        if dashboard:
+            chores.await_dashboard(dashboard)
+        if show:
+            run.await_actuator()
+        rest_collector()
+        run.sort(chores)
+    return run.summary()
+
+
+@dataclass
+class _Chores:
+    """What is done between lines, a few times a second."""
+
+    run: Run
+    decider: Decider
+    feed: Feed
+    loader: Loader
+    requests: Requests
+    recorder: Recorder | None
+    dashboard: DashboardProcess | None
+    show: Show | None
+
+    def __call__(self) -> None:
+        notify_alive()
+        health, loader = self.run.health, self.loader
+        if self.requests.stop:
+            self.run.wind_down()
+        if loader.attend():
+            self._show_setup()
+        if self.requests.reload and not loader.busy:
+            self.requests.reload = False
+            loader.reload()
+        if self.dashboard:
+            for request in self.dashboard.attend():
+                if not loader.busy:
+                    loader.use_model(request.path)
+            for name in (*IMAGE_ALARMS, "object_log", "dashboard"):
+                health.set_alarm(name, self.dashboard.alarms.get(name))
+        if self.recorder:
+            self.recorder.refresh()
+            health.set_alarm("recording", self.recorder.alarm)
+        health.set_alarm("reload", loader.failure)
+        health.set_alarm("references", _staleness(self.decider.setup, loader.settings))
+        if self.show:
+            self.show.on_progress(self.run.tally.lines)
+
+    def await_dashboard(self, dashboard: DashboardProcess) -> None:
+        """The first line waits for it, so that the object log is whole."""
+        self._show_setup()
+        patience = time.monotonic() + _DASHBOARD_START_S
+
+        def started() -> bool:
+            dashboard.attend()
+            return dashboard.started or self.requests.stop or time.monotonic() > patience
+
+        self.run.wait_until(started)
+        log.info("the dashboard is at %s", dashboard.url)
+        if self.show:
+            self.show.on_start(dashboard.url)
+
+    def _show_setup(self) -> None:
+        if self.dashboard:
+            loader = self.loader
+            swapping = {
+                "file": loader.model_name,
+                "swaps": self.decider.swaps,
+                "refusals": loader.failures,
+                "refusal": loader.failure,
+            }
+            self.dashboard.show(self.decider.setup, self.feed.fields, swapping)
+
+
+def _recording_plan(archive: Archive, feed: Feed) -> Plan:
+    header = archive.folder / f"{datetime.now(UTC):%Y-%m-%dT%H%M%S.%f}"[:-3] / "belt.hdr"
+    return Plan(
+        header, feed.wavelengths_nm, feed.fields, feed.references, archive.budget_gb, archive.folder
+    )
+
+
+def _staleness(setup: Setup, settings: LineSettings) -> str | None:
+    limit = settings.references.max_age_hours
+    if setup.references and (setup.references.age_hours or 0) > limit:
+        return f"the references are more than {limit:g} hours old; stop, and run `sorter calibrate`"
+    return None

@@ -1,0 +1,46 @@
+"""All that surrounds a line's sorting: its sockets and its other processes.
+
+Nothing here imports numba, so those processes start while the sorter still loads its kernels.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from sorter.actuator.link import ActuatorLink, actuator_link
+from sorter.live.dashboard import DashboardProcess
+from sorter.live.feeds import Feed, open_calibrated_feed
+from sorter.settings.schema import LineSettings
+from sorter.stream.acquisition import Acquisition
+from sorter.stream.publisher import Publisher, publishing
+
+
+@dataclass(frozen=True)
+class Stations:
+    feed: Feed
+    acquisition: Acquisition
+    publisher: Publisher
+    actuator: ActuatorLink | None
+    dashboard: DashboardProcess | None
+
+
+@contextmanager
+def open_stations(settings: LineSettings, path: Path) -> Iterator[Stations]:
+    feed = open_calibrated_feed(settings, path)
+    with ExitStack() as stack:
+        dashboard = private = actuator = None
+        if settings.dashboard.enabled:
+            private = f"ipc://{stack.enter_context(tempfile.TemporaryDirectory())}/messages"
+        publisher = stack.enter_context(publishing(settings.publish, lossless=False, also=private))
+        if private:
+            dashboard = stack.enter_context(DashboardProcess(settings.dashboard, path.parent))
+        if settings.ejector:
+            actuator = stack.enter_context(actuator_link(settings.actuator))
+        wakers = [actuator.fileno()] if actuator else []
+        acquisition = stack.enter_context(Acquisition(feed.source, feed.supervision, wakers))
+        acquisition.warm_up()
+        if dashboard and private:
+            dashboard.start(private, acquisition)
+        yield Stations(feed, acquisition, publisher, actuator, dashboard)
