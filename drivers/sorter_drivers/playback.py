@@ -11,7 +11,7 @@ from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import LineFormat, LineStore, Sink, Stamp, now_us
 from sorter_drivers.sidecars import read_timing
 
-_BATCH_LINES = 16
+_BATCH_LINES, _BATCH_BYTES = 16, 1 << 20
 
 
 @dataclass(frozen=True)
@@ -44,9 +44,10 @@ class Playback:
         sink.await_reader()
         rate, started_us, sent = self.lines_per_second, now_us(), 0
         places = self._places()
+        most = min(_BATCH_LINES, math.ceil(_BATCH_BYTES / self.format.line_bytes))
         while sent < self.lines:
             start = sent % self.store.lines
-            count = min(_BATCH_LINES, self.store.lines - start)
+            count = min(most, self.store.lines - start)
             if rate:  # one line ahead of its time, or all that are overdue
                 count = min(count, max(1, int((now_us() - started_us) * rate / 1e6) - sent))
             room = sink.reserve(count)

@@ -27,9 +27,8 @@ from sorter.stream.worker import Worker
 from sorter_drivers.lines import Source
 
 # A live ring bridges stalls of the sorter. One that waits does better by staying in the cache.
-_LIVE_BYTES, _WAITING_BYTES = 128 << 20, 12 << 20
-_MIN_SLOTS, _MAX_SLOTS = 32, 16384
-_BATCH_LINES = 16
+_LIVE_BYTES, _WAITING_BYTES = 128 << 20, 4 << 20
+_MIN_SLOTS, _MAX_SLOTS = 16, 16384
 _RETRY_S = 0.5
 _GRACE_S = 2  # for a camera to be closed properly
 _LONGEST_TICK_S, _CLOSING_TICK_S = 0.3, 0.005
@@ -93,7 +92,7 @@ class Acquisition:
         if self._worker and not self._over and self.ring.beats != self._beats:
             self._beats, self._silent_s = self.ring.beats, 0
             self.connected, self.fault = True, None
-        return self.ring.take(_BATCH_LINES)
+        return self.ring.take(self.layout.batch_lines)
 
     def release(self, batch: Batch) -> bool:
         intact = self.ring.release(batch)

@@ -22,6 +22,7 @@ from sorter_drivers.lines import Array, LineFormat, Stamp
 _RESERVED, _WRITTEN, _BEATS, _READ = 0, 1, 2, 16
 _WANTED = 17  # 1 once the reader is ready for lines
 _COUNTER_BYTES = 256
+_BATCH_LINES = 16
 _STAMP_BYTES = 8 * len(Stamp._fields)
 
 
@@ -30,6 +31,11 @@ class RingLayout:
     format: LineFormat
     slots: int
     lossless: bool  # the writer waits for room; otherwise it overwrites what is unread
+
+    @property
+    def batch_lines(self) -> int:
+        """A part of the ring, so that both sides have slots to work on."""
+        return max(1, min(_BATCH_LINES, self.slots // 4))
 
     @property
     def frames_offset(self) -> int:
