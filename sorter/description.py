@@ -9,6 +9,7 @@ import numpy as np
 from sorter.errors import SorterError, user_errors
 from sorter.model_store import load_model
 from sorter.recording import open_recording
+from sorter_drivers.array_files import ArrayCube, holds_cube, is_array_file
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.library import read_library
 from sorter_drivers.masks import read_mask
@@ -21,30 +22,34 @@ def describe(
 ) -> dict[str, Any]:
     """`pixel`, as line and pixel, adds that spectrum of a recording."""
     suffix = path.suffix.lower()
-    if suffix in (".csv", ".tsv", ".txt", ".xlsx"):
+    if suffix in (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"):
         return _library(path)
-    if suffix == ".png":
+    if suffix == ".png" or (is_array_file(path) and not holds_cube(path)):
         return _mask(path)
     if suffix == ".model" or (suffix not in (".raw", ".img") and zipfile.is_zipfile(path)):
         return _model(path)
-    cube = Cube.open(path)
-    if cube.header.is_library:
-        return _library(cube.path)
-    lines, bands, pixels = cube.header.shape
-    facts = {
+    store = ArrayCube.open(path) if is_array_file(path) else Cube.open(path)
+    lines, bands, pixels = store.lines, store.format.bands, store.format.pixels
+    facts: dict[str, Any] = {
         "kind": "recording",
-        "header": str(cube.header.path),
-        "data": str(cube.path),
+        "data": str(store.path),
         "lines": lines,
         "pixels": pixels,
         "bands": bands,
-        "data_type": cube.header.dtype.name,
-        "interleave": cube.header.interleave,
-        "wavelengths_nm": _listed(cube.header.wavelengths_nm),
-        "simulated": cube.header.simulated,
+        "wavelengths_nm": _listed(store.wavelengths_nm),
     }
-    if cube.header.is_classification and bands == 1:
-        return facts | _mask(cube.path)
+    if isinstance(store, Cube):
+        header = store.header
+        if header.is_library:
+            return _library(store.path)
+        facts |= {
+            "header": str(header.path),
+            "data_type": header.dtype.name,
+            "interleave": header.interleave,
+            "simulated": header.simulated,
+        }
+        if header.is_classification and bands == 1:
+            return facts | _mask(store.path)
     recording = open_recording(path, dark=dark, white=white)
     facts |= {
         "calibration": recording.calibration_note,

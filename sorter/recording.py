@@ -10,7 +10,7 @@ import numpy as np
 
 from sorter.errors import SorterError, user_errors
 from sorter.references import References, open_reference
-from sorter_drivers.envi.cube import Cube
+from sorter_drivers.cubes import open_cube
 from sorter_drivers.envi.locate import find_reference, recording_name
 from sorter_drivers.lines import LineStore, block_spans, read_blocks, read_lines
 from sorter_models.arrays import Array, Floats
@@ -72,40 +72,40 @@ class Recording:
 def open_recording(
     path: PathName, *, dark: PathName | None = None, white: PathName | None = None
 ) -> Recording:
-    """Open an ENVI recording by its header, its data file or its capture folder.
+    """Open an ENVI recording by its header, data file or capture folder; or a .mat or .npy cube.
 
     References that are not given are looked for beside it. With neither, its values are taken as
     reflectance times the header's scale factor.
     """
-    cube = Cube.open(Path(path))
-    header = cube.header
+    store, header = open_cube(Path(path))
+    format, grid, origin = store.format, store.wavelengths_nm, str(header.path)
     dark = dark or find_reference(header.path, "dark")
     white = white or find_reference(header.path, "white")
     references = None
     if dark and white:
         references = References(open_reference(Path(dark)), open_reference(Path(white)))
-        calibration = references.calibrate(
-            str(header.path), cube.format, header.wavelengths_nm, header.fields
-        )
+        calibration = references.calibrate(origin, format, grid, header.fields)
         note = f"calibrated with {Path(dark).name} and {Path(white).name}"
     elif dark or white:
         missing = "white" if dark else "dark"
         raise SorterError(
-            f"{header.path} has the reference {dark or white} but no {missing} one; "
+            f"{origin} has the reference {dark or white} but no {missing} one; "
             f"give it with --{missing}"
         )
     else:
-        scale = header.scale or 1
-        bands, pixels = cube.format.bands, cube.format.pixels
-        calibration = Calibration.from_scale(bands, pixels, scale, header.wavelengths_nm)
+        calibration = Calibration.from_scale(format.bands, format.pixels, header.scale or 1, grid)
         note = "no references found; taken as already calibrated"
         if header.scale:
-            note += f", divided by {scale:g}"
-        elif header.dtype.kind != "f" and not header.is_classification:
+            note += f", divided by {header.scale:g}"
+        elif format.dtype.kind != "f" and not header.is_classification:
             note += " (if these are raw counts, give --dark and --white)"
-    log.info("%s: %s", header.path, note)
+    if header.bad_bands is not None:
+        with user_errors(origin):
+            calibration = calibration.without_bands(header.bad_bands)
+        note += f"; its {header.bad_bands.sum()} bad bands are bridged"
+    log.info("%s: %s", origin, note)
     name = recording_name(header.path)
-    return Recording(name, str(header.path), cube, calibration, note, header.simulated, references)
+    return Recording(name, origin, store, calibration, note, header.simulated, references)
 
 
 def as_recording(recording: Recording | PathName) -> Recording:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sorter.errors import SorterError, user_errors
 from sorter_drivers.cameras.conditions import CONDITIONS, EXPOSURE, differences
-from sorter_drivers.envi.cube import Cube
+from sorter_drivers.cubes import open_cube
 from sorter_drivers.envi.header import FORMAT_KEY, FORMAT_VERSION
 from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import LineFormat, LineStore, MemoryStore, read_blocks, read_lines
@@ -46,9 +46,9 @@ class ReferenceScan:
 
 
 def open_reference(path: Path) -> ReferenceScan:
-    cube = Cube.open(path)
-    fields = {key: value for key, value in cube.header.fields.items() if key in _REMEMBERED}
-    return ReferenceScan(str(path), cube, cube.header.wavelengths_nm, fields)
+    store, header = open_cube(path)
+    fields = {key: value for key, value in header.fields.items() if key in _REMEMBERED}
+    return ReferenceScan(str(path), store, store.wavelengths_nm, fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +98,10 @@ class References:
             message = "%s was exposed for %g µs and its white reference for %g; correcting for that"
             log.warning(message, origin, ours, theirs)
             factor *= theirs / ours
+        darks = _exposure_us(self.dark.fields)
+        if ours and darks and not math.isclose(ours, darks, rel_tol=0.005):
+            message = "%s was exposed for %g µs and its dark reference for %g; dark current differs"
+            log.warning(message, origin, ours, darks)
         return replace(calibration, gain=calibration.gain * factor)
 
 
@@ -113,7 +117,7 @@ def _check_fit(
         raise SorterError(
             f"the reference {scan.origin} has {theirs.pixels} pixels by {theirs.bands} bands, and "
             f"{origin} has {ours.pixels} by {ours.bands}; "
-            "use references taken with the same camera settings"
+            "use references taken with the same binning and region of interest"
         )
     fixed = {key: value for key, value in fields.items() if key != EXPOSURE}
     mismatch = band_mismatch(theirs.bands, scan.wavelengths_nm, ours.bands, wavelengths_nm)

@@ -195,7 +195,9 @@ def _portable(recording: Recording) -> Recording:
     if not isinstance(cube, Cube):
         return recording
     header = Header(cube.header.path.absolute(), cube.header.fields)
-    return dataclasses.replace(recording, store=Cube(header, cube.path.absolute(), cube.format))
+    return dataclasses.replace(
+        recording, store=dataclasses.replace(cube, header=header, path=cube.path.absolute())
+    )
 
 
 def folder_names(recordings: list[Recording]) -> list[str]:

@@ -91,7 +91,7 @@ class Rerun:
             setup = replace(setup, rules=swap.rules)
         beside = find_reference(self._header, "white")
         given = setup.references and Path(setup.references.white.origin)
-        if given and beside and given.name == beside.name and white.exists():
+        if given and beside and given.absolute() == beside.absolute() and white.exists():
             again = open_recording(self._header, dark=dark, white=white)
             setup = replace(setup, calibration=again.calibration, references=again.references)
         return setup

@@ -13,7 +13,7 @@ import numpy as np
 
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.errors import DriverError
-from sorter_drivers.lines import Array, read_lines
+from sorter_drivers.lines import MAX_BANDS, Array, read_lines
 from sorter_drivers.tables import read_rows
 from sorter_drivers.wavelengths import to_nanometres
 
@@ -23,7 +23,13 @@ _MIN_BANDS = 3
 _MOST_REFLECTANCE = 3  # as a fraction, or an absorbance
 _FOOTERS = ("total", "sum", "mean", "average")
 _NOT_SPECTRA = re.compile(r"error|wavelength|resolution|bandpass|wavenumber", re.IGNORECASE)
-_HEADING = re.compile(r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?[(\[]?(nm|[uµμ]m)?[)\]]?", re.IGNORECASE)
+_HEADING = re.compile(
+    r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?[(\[]?(nm|[uµμ]m|cm-1)?[)\]]?", re.IGNORECASE
+)
+_UNIT = re.compile(r" ?[(\[](%|% ?R|R ?%|reflectance|a\.u\.)[)\]]$", re.IGNORECASE)
+_PERCENT = re.compile(r"[(\[](%|% ?R|R ?%)[)\]]$")
+_WAVENUMBERS = re.compile(r"wavenumber|cm\^?[-⁻][1¹]|1/cm", re.IGNORECASE)
+_WIDEST_RANGE = 200  # wider is "1,005" read as 1.005 beside "995"
 _GAPS = ("", "na", "n/a", "nan", "#n/a", "none", "null", "-")
 
 
@@ -81,6 +87,8 @@ def read_library(path: Path) -> Library:
             spelling = spellings.setdefault(name.casefold(), name)
             classes.setdefault(spelling, []).append(spectrum)
             specimens.setdefault(spelling, []).append(specimen or f"spectrum {number}")
+    if values.shape[-1] > MAX_BANDS:
+        raise DriverError(f"{path} has {values.shape[-1]:,} bands, and the limit is {MAX_BANDS:,}")
     if not classes:
         raise DriverError(f"{path} holds no spectra")
     spectra = {name: np.array(rows) for name, rows in classes.items()}
@@ -96,6 +104,8 @@ def _read_envi(path: Path) -> tuple[Names, Array, Array | None]:
     values = read_lines(cube, 0, cube.lines)[:, 0] / (cube.header.scale or 1.0)
     if cube.header.ignore_value is not None:
         values[values == 0] = np.nan
+    if cube.header.bad_bands is not None:
+        values[:, cube.header.bad_bands] = np.nan
     kept = [row for row, title in enumerate(titles) if title and not _NOT_SPECTRA.match(title)]
     words = [[*titles[row].split(), ""] for row in kept]
     return (
@@ -143,10 +153,16 @@ def _read_table(path: Path) -> tuple[Names, Array, Array | None]:
             raise DriverError(f"{path}, {place}: it needs a class name and one value a heading")
         if row != rows[0]:
             specimen = cells[headings.index("specimen")] if "specimen" in headings else ""
-            names.append((cells[name_column], specimen))
-            values.append([_number(cells[column], f"{path}, {place}") for column in columns])
+            names.append((_UNIT.sub("", cells[name_column]) or cells[name_column], specimen))
+            scale = 100 if _PERCENT.search(cells[name_column]) else 1
+            values.append([_number(cells[at], f"{path}, {place}", scale) for at in columns])
     positions = np.array([_number(match[1], str(path)) for match in columns.values()])
-    unit = next(iter(columns.values()))[2] or ""
+    unit = next(iter(columns.values()))[2] or ("cm-1" if _WAVENUMBERS.search(rows[0][0]) else "")
+    if positions.max() > _WIDEST_RANGE * positions.min() > 0 and (positions % 1).any():
+        raise DriverError(
+            f"{path} has wavelengths from {positions.min():g} to {positions.max():g}; write them "
+            "in one unit, without marks between the thousands"
+        )
     return names, np.array(values), to_nanometres(positions, unit)
 
 
@@ -155,11 +171,11 @@ def _band_columns(headings: list[str]) -> dict[int, re.Match[str]]:
     return matches if len(matches) >= max(_MIN_BANDS, len(headings) / 2) else {}
 
 
-def _number(cell: str, where: str) -> float:
+def _number(cell: str, where: str, scale: int = 1) -> float:
     if cell.casefold() in _GAPS:
         return math.nan
     try:
         value = float(cell.removesuffix("%").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         raise DriverError(f"{where}: {cell!r} is not a number; correct or empty it") from None
-    return value / 100 if cell.endswith("%") else value
+    return value / 100 if cell.endswith("%") else value / scale

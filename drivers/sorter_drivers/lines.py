@@ -3,14 +3,19 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sorter_drivers.errors import DriverError
+
 Array = NDArray[Any]
 
+MAX_BANDS, MAX_PIXELS, MAX_LINE_VALUES = 8192, 16_384, 1 << 24
+
 _BLOCK_BYTES = 4 << 20
+_KEPT_TYPES = (np.uint8, np.uint16, np.int16)  # the rest become float32
 
 
 def now_us() -> int:
@@ -23,6 +28,15 @@ class LineFormat:
     bands: int
     pixels: int
     dtype: np.dtype[Any]
+
+    @classmethod
+    def for_file(cls, path: object, bands: int, pixels: int, stored: np.dtype[Any]) -> Self:
+        if bands > MAX_BANDS or pixels > MAX_PIXELS or bands * pixels > MAX_LINE_VALUES:
+            raise DriverError(
+                f"{path} has lines of {pixels:,} pixels by {bands:,} bands, and the limits are "
+                f"{MAX_PIXELS:,} pixels, {MAX_BANDS:,} bands and {MAX_LINE_VALUES:,} values"
+            )
+        return cls(bands, pixels, np.dtype(stored.type if stored.type in _KEPT_TYPES else "f4"))
 
     @property
     def line_bytes(self) -> int:

@@ -33,7 +33,7 @@ def read_timing(path: Path) -> Iterator[Stamp]:
                 stamp = Stamp(*map(int, row.split(b",")))
             except (TypeError, ValueError):
                 stamp = None
-            if stamp is None or stamp.line <= previous:
+            if stamp is None or stamp.line <= previous or max(map(abs, stamp)) >> 62:
                 raise DriverError(f"{path} is damaged in row {number}; restore or remove it")
             previous = stamp.line
             yield stamp

@@ -8,12 +8,14 @@ from pathlib import Path
 from sorter_drivers.errors import DriverError
 from sorter_drivers.text import read_text
 
-_MAX_BYTES = 512 << 20
+_MAX_BYTES, _MAX_WORKBOOK_BYTES = 128 << 20, 512 << 20
 
 
 def read_rows(path: Path) -> dict[int, list[str]]:
     """The rows that hold anything, by their number in the file, trimmed of empty ends."""
-    rows = _read_workbook(path) if path.suffix.lower() == ".xlsx" else _read_csv(path)
+    if (suffix := path.suffix.lower()) in (".xls", ".ods"):
+        raise DriverError(f"{path} is a kind of workbook that is not read; save it as .xlsx or CSV")
+    rows = _read_workbook(path) if suffix in (".xlsx", ".xlsm") else _read_csv(path)
     kept = {}
     for number, row in enumerate(rows, 1):
         cells = [" ".join(cell.split()) for cell in row]
@@ -44,7 +46,13 @@ def _read_workbook(path: Path) -> list[list[str]]:
 
     with path.open("rb") as file:
         try:
+            with zipfile.ZipFile(file) as archive:
+                if sum(member.file_size for member in archive.infolist()) > _MAX_WORKBOOK_BYTES:
+                    raise DriverError(
+                        f"{path} unpacks to more than {_MAX_WORKBOOK_BYTES >> 20} MiB"
+                    )
             sheet = load_workbook(file, read_only=True, data_only=True).worksheets[0]
+            sheet.reset_dimensions()  # the stated size may be wrong, or a million empty rows
             return [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
         except (zipfile.BadZipFile, LookupError, SyntaxError, ValueError) as error:
             raise DriverError(f"{path} is not a readable workbook; save it again") from error

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 from pathlib import Path
 
 from sorter_drivers.errors import DriverError
@@ -12,8 +13,9 @@ log = logging.getLogger("sorter.drivers")
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with Unix line ends, from UTF-8, UTF-16 or Windows-1252."""
     with path.open("rb") as file:
-        data = file.read(max_bytes + 1)
-    if len(data) > max_bytes:
+        size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+        data = b"" if size > max_bytes else file.read(size or max_bytes + 1)
+    if max(size, len(data)) > max_bytes:
         raise DriverError(f"{path} is larger than the {max_bytes >> 20} MiB allowed for its kind")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", "replace")

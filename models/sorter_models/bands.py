@@ -21,7 +21,7 @@ def band_mismatch(
         return both
     if wavelengths_nm is None or other_nm is None:
         return None
-    tolerance = np.median(np.abs(np.diff(wavelengths_nm))) / 2 if bands > 1 else 1
+    tolerance = np.median(np.diff(np.sort(wavelengths_nm))) / 2 if bands > 1 else 1
     shifts = np.abs(wavelengths_nm - other_nm)
     worst = int(shifts.argmax())
     if shifts[worst] <= tolerance:

@@ -1,7 +1,7 @@
 """From raw counts to reflectance: `(raw - dark) / (white - dark)`, with dead cells repaired."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -82,6 +82,13 @@ class Calibration:
         """For values that are already reflectance times `scale`."""
         dark = np.zeros((bands, pixels), np.float32)
         return cls(dark, np.full_like(dark, 1 / scale), Repairs.plan(dark > 0), wavelengths_nm)
+
+    def without_bands(self, bad: Array) -> Self:
+        """The same, with these bands bridged like dead ones."""
+        dead = (self.gain == 0) | bad[:, None]
+        require((dead.mean(axis=1) <= 0.5).any(), "every band is either marked as bad or dead")
+        dark, gain = (np.where(dead, 0, cells) for cells in (self.dark, self.gain))
+        return replace(self, dark=dark, gain=gain, repairs=Repairs.plan(dead))
 
     @property
     def bands(self) -> int:

@@ -14,7 +14,7 @@ from sorter_models.grading import Grader
 from sorter_models.labels import check_class_names
 from sorter_models.object_classifier import ObjectClassifier
 from sorter_models.preprocessing.grids import covered, resampling
-from sorter_models.stages import Linear, Stage, output_size
+from sorter_models.stages import MAX_FEATURES, Linear, Stage, output_size
 from sorter_models.unknown import UnknownDetector
 
 
@@ -55,6 +55,9 @@ class Model:
             and (not objects or 1 <= objects.labels.min() <= objects.labels.max() <= classes),
             "the model's parts do not fit each other",
         )
+        require(bands <= MAX_FEATURES, f"the model has more than {MAX_FEATURES} bands")
+        level = self.training.get("belt_level")
+        require(isinstance(level, float | None), "the model's belt level is not a number")
 
     def __repr__(self) -> str:
         return f"<Model: {self.method}; {', '.join(self.classes)}; {self.bands} bands>"
@@ -78,12 +81,18 @@ def adapter_for(
 ) -> Linear | None:
     """What resamples other bands to the model's; None where they are the same.
 
-    One side must be a library. Between two cameras, a mismatch is a mistake.
+    Unless only their order differs, one side must be a library: between cameras, it is a mistake.
     """
     ours = model.wavelengths_nm
     mismatch = band_mismatch(model.bands, ours, bands, wavelengths_nm)
     if not mismatch:
         return None
+    if ours is not None and wavelengths_nm is not None and bands == model.bands:
+        order = np.argsort(wavelengths_nm, kind="stable")[
+            np.argsort(np.argsort(ours, kind="stable"))
+        ]
+        if not band_mismatch(bands, ours, bands, wavelengths_nm[order]):
+            return Linear.of(np.eye(bands)[order])
     remedy = "train a model on this camera's recordings"
     if (model.from_library or of_library) and ours is not None and wavelengths_nm is not None:
         if covered(wavelengths_nm, ours)[model.kept].all():

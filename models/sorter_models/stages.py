@@ -18,6 +18,7 @@ from sorter_models.vector_maths import maximum, minimum
 from sorter_models.vectors import LANES, fma, load, splat, sqrt, store, where_less
 
 TINY = 1e-30
+MAX_STAGES, MAX_FEATURES = 64, 10_000
 _MEDIAN_TO_DEVIATION = 1 / 0.6745
 _BISECTIONS = 16
 
@@ -34,6 +35,7 @@ class Linear:
             self.matrix.ndim == 2 and self.matrix.size and self.offset.shape == (len(self.matrix),),
             "a step's matrix and offset do not fit each other",
         )
+        require(max(self.matrix.shape) <= MAX_FEATURES, f"a step has over {MAX_FEATURES} features")
 
     @classmethod
     def of(cls, matrix: Floats) -> Self:
@@ -118,8 +120,9 @@ def fold(stages: Iterable[Stage]) -> tuple[Stage, ...]:
 
 def output_size(stages: Iterable[Stage], size: int) -> int:
     """Checks that each stage takes what the one before gives."""
-    for stage in stages:
+    for number, stage in enumerate(stages):
         require(isinstance(stage, Stage) and stage.size == size, "the model's steps do not fit")
+        require(number < MAX_STAGES, f"the model has more than {MAX_STAGES} steps")
         size = len(stage.matrix) if isinstance(stage, Linear) else size
     return size
 

@@ -26,7 +26,7 @@ from sorter_models.arrays import Floats
 from sorter_models.calibration import Calibration
 
 _HANG_ALLOWANCE_S = 0.5
-_CARRIED_FIELDS = (*CONDITIONS, "tint", "reflectance scale factor")
+_CARRIED_FIELDS = (*CONDITIONS, "tint", "reflectance scale factor", "bbl")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def supervision_of(camera: CameraSettings, *, restarts: bool) -> Supervision:
 
 def _played(recording: Recording, source: Playback) -> Feed:
     own = recording.store.header.fields if isinstance(recording.store, Cube) else {}
-    fields = {key: value for key, value in own.items() if key in _CARRIED_FIELDS}
+    fields = {key: " ".join(value.split()) for key, value in own.items() if key in _CARRIED_FIELDS}
     fields |= {"bit depth": "12"} if isinstance(recording.store, SimulatedBelt) else {}
     fields |= {"simulated": "yes"} if recording.simulated else {}
     references = recording.references and recording.references.in_memory()

@@ -1,6 +1,7 @@
 """Reading `line.toml`, with errors that name the key."""
 
 import difflib
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -16,6 +17,13 @@ from sorter_drivers.text import read_text
 
 Part = TypeVar("Part")
 
+_SLASHES = "write paths with / between the folders"
+_SLIPS = {
+    r"\\": _SLASHES,
+    "[\u2018-\u201e]": 'use straight quotes (")',
+    r"= *-?\d+,\d": "write numbers with a decimal point, and no mark between the thousands",
+}
+
 
 @user_errors()
 def read_settings(path: Path) -> LineSettings:
@@ -24,14 +32,15 @@ def read_settings(path: Path) -> LineSettings:
     def to_path(kind: type, value: object) -> Path:
         if not isinstance(value, str) or "\0" in value:
             raise TypeError("Expected a path in quotes")
-        return path.parent / Path(value).expanduser()
+        if not value.isprintable():
+            raise ValueError(f"a backslash has changed the path; {_SLASHES}")
+        return path.parent / Path(os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111
 
+    text = read_text(path, 1 << 20)
     try:
-        return msgspec.convert(
-            tomllib.loads(read_text(path, 1 << 20)), LineSettings, dec_hook=to_path
-        )
-    except tomllib.TOMLDecodeError as error:
-        raise SorterError(f"{path} is not valid TOML: {error}") from error
+        return msgspec.convert(tomllib.loads(text), LineSettings, dec_hook=to_path)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise SorterError(f"{path} is not valid TOML: {error}{_toml_hint(text, error)}") from error
     except msgspec.ValidationError as error:
         raise SorterError(f"{path}: {_explain(str(error))}") from error
 
@@ -40,6 +49,12 @@ def required(part: Part | None, name: str, path: Path) -> Part:
     if part is None:
         raise SorterError(f"{path} has no {name}, which this command needs; add it")
     return part
+
+
+def _toml_hint(text: str, error: Exception) -> str:
+    number = re.search(r"at line (\d+)", str(error))
+    row = text.split("\n")[int(number[1]) - 1 if number else -1]
+    return next((f"; {hint}" for pattern, hint in _SLIPS.items() if re.search(pattern, row)), "")
 
 
 def _explain(message: str) -> str:

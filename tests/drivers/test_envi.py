@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from spectral.io import envi
@@ -14,13 +16,15 @@ LINES = np.random.default_rng(0).integers(0, 250, (9, 3, 5)).astype(np.uint16)
 
 
 @pytest.mark.parametrize("interleave", ["bil", "bip", "bsq"])
-@pytest.mark.parametrize("dtype", ["u1", "<u2", ">u2", ">i2", "<i4", ">f4", "<f8", "<u8"])
+@pytest.mark.parametrize(
+    "dtype", ["u1", "<u2", ">u2", ">i2", "<i4", ">u4", ">f4", "<f8", ">i8", "<u8"]
+)
 def test_any_range_of_lines_in_any_layout(tmp_path, interleave, dtype):
     cube = Cube.open(write_envi(tmp_path / "a.hdr", LINES.astype(dtype), interleave, offset=7))
     assert (read_lines(cube, 2, 6) == LINES[2:8]).all()
 
 
-def test_missing_values_read_as_zero(tmp_path):
+def test_pixels_without_values_read_as_zero(tmp_path):
     lines = np.array([[[1, np.nan, np.inf, -1.23e34]]], np.float32)
     cube = Cube.open(write_envi(tmp_path / "a.hdr", lines, data_ignore_value="-1.23000002e+034"))
     assert read_lines(cube, 0, 1).tolist() == [[[1, 0, 0, 0]]]
@@ -47,7 +51,9 @@ def test_an_untidy_header(tmp_path, encoding):
         ({"bands": "three"}, "'bands' is 'three', not a number"),
         ({"bands": 0}, "at least 1"),
         ({"data_type": 6}, "'data type' is 6"),
-        ({"file_compression": 1}, "compressed"),
+        ({"file_compression": 1}, "should be gzip"),
+        ({"bbl": "{1, 0}"}, "1 of 2 bands as bad, and there are 3"),
+        ({"Bands": 4}, "both 3 and 4"),
         ({"reflectance_scale_factor": 0}, "above 0"),
         ({"wavelength": "{1, 2"}, "never close"),
     ],
@@ -104,3 +110,32 @@ def test_gdals_files_read_as_in_spectral_python(data, name):
     cube = Cube.open(path)
     expected = envi.open(str(path)).open_memmap().transpose(0, 2, 1)
     assert (read_lines(cube, 0, cube.lines) == expected).all()
+
+
+def test_all_of_gdals_files_open(data):
+    cubes = {path.stem: Cube.open(path) for path in (data / "envi-gdal").glob("*.hdr")}
+    lines = {name: read_lines(cube, 0, cube.lines) for name, cube in cubes.items()}
+    assert len(lines) == 10
+    assert lines["aea"].any()
+    assert (lines["aea_compressed"] == lines["aea"]).all()
+
+
+@pytest.mark.parametrize("missing", [np.nan, -9999])
+def test_gaps_are_bridged_along_the_spectrum(tmp_path, missing):
+    spectrum = np.array(
+        [missing, 2, missing, missing, 8, missing], "f4" if np.isnan(missing) else "i2"
+    )
+    cube = Cube.open(
+        write_envi(tmp_path / "a.hdr", spectrum[None, :, None], data_ignore_value=-9999)
+    )
+    assert read_lines(cube, 0, 1).ravel().tolist() == [2, 2, 4, 6, 8, 8]
+
+
+@pytest.mark.parametrize(("interleave", "whole"), [("bil", 7), ("bip", 7), ("bsq", 5)])
+def test_the_whole_lines_of_a_short_file(tmp_path, interleave, whole):
+    header = write_envi(tmp_path / "a.hdr", LINES, interleave, offset=3)
+    os.truncate(tmp_path / "a.raw", 3 + LINES.nbytes - 35)
+    with pytest.raises(DriverError, match=f"238 bytes.* 273 .*its {whole} whole lines"):
+        Cube.open(header)
+    cube = Cube.open(header, salvage=True)
+    assert read_lines(cube, 0, cube.lines).tolist() == LINES[:whole].tolist()

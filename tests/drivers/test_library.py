@@ -9,7 +9,7 @@ PLAIN = "class,specimen,400,500,600\nore,7,0.1,0.2,0.3\nore,8,0.2,0.3,0.4\nwaste
 
 def check(path):
     library = read_library(path)
-    assert library.wavelengths_nm.tolist() == [400, 500, 600]
+    assert library.wavelengths_nm == pytest.approx([400, 500, 600])
     assert {name: spectra.tolist() for name, spectra in library.spectra.items()} == {
         "ore": [[0.1, 0.2, 0.3], [0.2, 0.3, 0.4]],
         "waste": [[0.5, 0.5, 0.5]],
@@ -25,6 +25,9 @@ def check(path):
         "My spectra\n\n" + PLAIN.replace(",", "\t").replace("ore\t8", " ORE \t8") + "\n\t\t\n",
         PLAIN.replace("400,500,600", "0.4 µm,0.5 µm,0.6 µm"),
         "Wavelength (nm),ore,ore,waste\n400,0.1,0.2,0.5\n500,0.2,0.3,0.5\n600,0.3,0.4,50%\n",
+        "nm,ore (%),Ore [%],waste (%)\n400,10,20,50\n500,20,30,50\n600,30,40,50\n",
+        "Wavenumber,ore,ore,waste\n25000,.1,.2,.5\n20000,.2,.3,.5\n16666.6666666667,.3,.4,.5\n",
+        "sep=;\n" + PLAIN.replace(",", ";"),
     ],
 )
 def test_tables_as_people_save_them(tmp_path, text):
@@ -53,6 +56,7 @@ def test_a_workbook(tmp_path):
         (PLAIN.replace("waste", ""), "row 4: it needs a class name"),
         ("a,b\nc,d\n", "no wavelengths"),
         ("", "no wavelengths"),
+        (PLAIN.replace("600", '"1,005"'), "between the thousands"),
     ],
 )
 def test_a_bad_table_names_its_fault(tmp_path, text, cause):
@@ -70,3 +74,10 @@ def test_real_libraries(data):
         minerals.narrow(["hemattite"])
     assert read_library(data / "spectra/plastics-in-columns.csv").spectra["HDPE"].shape[1] == 128
     assert read_library(data / "spectra/coffee-in-rows.csv").spectra["Tauro"].shape == (10, 601)
+
+
+def test_percent_becomes_fractions(tmp_path):
+    (tmp_path / "l.csv").write_text("class,400,500,600,700\nore,10,,30,40\n")
+    assert read_library(tmp_path / "l.csv").as_reflectance().spectra["ore"].tolist() == [
+        [0.1, 0.2, 0.3, 0.4]
+    ]

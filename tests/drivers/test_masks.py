@@ -43,3 +43,11 @@ def test_what_is_not_a_mask_is_refused(tmp_path):
     (tmp_path / "m.png").write_text("text")
     with pytest.raises(DriverError, match="not a readable PNG"):
         read_mask(tmp_path / "m.png")
+
+
+def test_a_palette_can_be_named_by_its_colours(tmp_path):
+    image = Image.fromarray(3 - VALUES)  # as an editor may renumber it
+    image.putpalette(COLOURS[::-1].ravel().tolist())
+    image.save(tmp_path / "m.png")
+    mask = read_mask(tmp_path / "m.png", {"#0000ff": "a", "#ff0000": "b"})
+    assert names_of(mask) == [["", "a", "b"], ["b", "", ""]]

@@ -45,12 +45,15 @@ def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding)
         ("= 1000", "= 0", r"belt.speed_mm_s: expected `float` > 0"),
         ("= 1000", "= nan", "belt.speed_mm_s"),
         ("0.05", "5", r"rules number 2.min_share: expected `float` <= 1"),
-        ("0.05", "0,05", "not valid TOML.*line 16"),
+        ("0.05", "0,05", "not valid TOML.*line 16.*decimal point"),
         ('"genicam"', '"camera"', "'camera' is not one of genicam, replay, simulator"),
         ("channels = 64", 'channels = 64\nmode = "bulk"', "'bulk' is not one of lines, objects"),
         ("width_mm = 400", 'width_mm = 400\nencoder = "trigger"', "go together"),
         ('"lemon"', "[]", "`label` is empty"),
         ('"lemon"', '"lemon"\nmin_area_pixels = 9\nmax_area_pixels = 8', "nothing can match"),
+        ('"fruit.model"', r'"models\fruit.model"', "backslash has changed the path"),
+        ('"fruit.model"', r'"C:\models\a.model"', "write paths with /"),
+        ('"lemon"', "“lemon”", "straight quotes"),
         ('contains = "bruise"', "", "are about the class in `contains`"),
     ],
 )
@@ -72,3 +75,8 @@ def test_off_loopback_there_are_keys_or_an_opt_out(address):
 @pytest.mark.parametrize("address", [5555, ":5555", "localhost:5555", "tcp://127.0.0.1:5555"])
 def test_short_forms_mean_loopback(address):
     assert checked_address(Link(address)) == "tcp://127.0.0.1:5555"
+
+
+def test_a_windows_path(tmp_path):
+    (tmp_path / "line.toml").write_text(r"model = 'models\fruit.model'")
+    assert read_settings(tmp_path / "line.toml").model == tmp_path / "models/fruit.model"

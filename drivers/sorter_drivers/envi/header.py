@@ -22,7 +22,8 @@ DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 1
 FORMAT_KEY, FORMAT_VERSION = "sorter format", 1  # of the recordings and references that we write
 INTERLEAVES = ("bil", "bip", "bsq")
 
-_MAX_BYTES = 16 << 20
+_MAX_BYTES = 4 << 20
+_LAYOUT_KEYS = ("lines", "samples", "bands", "data type", "interleave", "byte order")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,10 @@ class Header:
             if not equals:
                 continue
             key = " ".join(name.replace("_", " ").lower().split())
-            fields[key] = _read_braces(path, key, value, lines) if value[:1] == "{" else value
+            value = _read_braces(path, key, value, lines) if value[:1] == "{" else value
+            if key in _LAYOUT_KEYS and fields.get(key, value).lower() != value.lower():
+                raise DriverError(f"{path}: '{key}' is both {fields[key]} and {value}; keep one")
+            fields[key] = value
         return cls(path, fields)
 
     def error(self, cause: str) -> DriverError:
@@ -68,7 +72,7 @@ class Header:
             if default is None:
                 raise self.error(f"'{key}' is missing; add it to the header")
             return default
-        if not (value.is_integer() and value >= least):
+        if not (value.is_integer() and least <= value < 2**53):
             raise self.error(f"'{key}' is {value:g}, not a whole number of at least {least}")
         return int(value)
 
@@ -118,12 +122,31 @@ class Header:
             values = np.array(listed, float)
         except ValueError as error:
             raise self.error(f"'wavelength' is not a list of numbers ({error})") from None
-        bands = self.shape[2 if self.is_library else 1]
-        if len(values) != bands:
+        if len(values) != (bands := self._spectral_size):
             message = "%s lists %d wavelengths for %d bands; going on without wavelengths"
             log.warning(message, self.path, len(values), bands)
             return None
         return to_nanometres(values, self.fields.get("wavelength units", ""))
+
+    @cached_property
+    def bad_bands(self) -> Array | None:
+        """A mask of those that the bad-band list marks with 0, if there are any."""
+        marks = re.findall(r"[^\s,]+", self.fields.get("bbl", ""))
+        bad = np.array([not mark.strip("0.e+") for mark in marks], bool)
+        if bad.any() and (len(bad) != self._spectral_size or bad.all()):
+            raise self.error(
+                f"'bbl' marks {bad.sum()} of {len(bad)} bands as bad, and there are "
+                f"{self._spectral_size}; correct or remove it"
+            )
+        return bad if bad.any() else None
+
+    @property
+    def is_compressed(self) -> bool:
+        return bool(self.number("file compression"))
+
+    @property
+    def _spectral_size(self) -> int:
+        return self.shape[2 if self.is_library else 1]
 
     @property
     def is_library(self) -> bool:

@@ -14,7 +14,9 @@ def find_pair(path: Path) -> tuple[Path, Path]:
     if path.is_dir():
         path = _only_recording(path)
     if path.suffix.lower() != ".hdr":
-        headers = _beside(path, f"{path.name}.hdr") or _beside(path, f"{path.stem}.hdr")
+        plain = Path(path.stem) if path.suffix.lower() == ".gz" else path
+        headers = _beside(path, f"{path.name}.hdr", f"{plain.name}.hdr")
+        headers = headers or _beside(path, f"{plain.stem}.hdr")
         if path.exists():
             if not headers:
                 raise DriverError(f"{path} has no ENVI header; put {path.stem}.hdr beside it")
@@ -22,12 +24,13 @@ def find_pair(path: Path) -> tuple[Path, Path]:
         path = next(iter(_beside(path, f"{path.name}.hdr")), path)  # named without a suffix
     if not path.exists():
         raise DriverError(f"{path} does not exist; check the path")
-    data = _beside(path, *(path.stem + suffix for suffix in _DATA_SUFFIXES))
+    names = [path.stem + suffix for suffix in _DATA_SUFFIXES]
+    data = _beside(path, *names) or _beside(path, *(f"{name}.gz" for name in names))
     if not data:
         raise DriverError(f"{path} has no data file; put {path.stem}.raw or .img beside it")
     if len(data) > 1:
-        names = " or ".join(file.name for file in data)
-        raise DriverError(f"{path} could describe {names}; name the data file instead")
+        either = " or ".join(file.name for file in data)
+        raise DriverError(f"{path} could describe {either}; name the data file instead")
     return path, data[0]
 
 
@@ -55,8 +58,8 @@ def _beside(path: Path, *names: str) -> list[Path]:
 
 
 def _only_recording(folder: Path) -> Path:
-    if (folder / "capture").is_dir():
-        folder = folder / "capture"
+    inner = (entry for entry in folder.iterdir() if entry.name.lower() == "capture")
+    folder = next((entry for entry in inner if entry.is_dir()), folder)
     headers = [
         file
         for file in sorted(folder.iterdir())
