@@ -71,9 +71,10 @@ class Engine:
         self._meaning = model.classes, self._has_belt, self._channels and model_file.encode(model)
 
     def compile(self, format: LineFormat) -> None:
-        """Run every kernel once, before the first line, leaving no trace."""
+        """Run every kernel once and claim all memory, before the first line, leaving no trace."""
         self.label(np.zeros((self._threads, format.bands, format.pixels), format.dtype))
         self.vote(self.label(format.empty(0)))
+        self._object_vote.claim_memory()
         self.cut(0)
         self.finish()
         if objects := self._model.object_classifier:

@@ -18,7 +18,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Kernels release the GIL and cannot allocate."""
-    folder = _cache_folder()
+    folder = cache_folder()
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder  # numba reads this once, while decorating
     try:
@@ -44,12 +44,12 @@ def unchecked(function: Function, *examples: object) -> Function:
 
 
 @cache
-def _cache_folder() -> str:
+def cache_folder() -> str:
     """A writable folder named after this package's source, or "" where there is none.
 
     numba alone would miss a change to a function that a kernel calls in another file.
     """
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(b"checked" * bool(numba.config.BOUNDSCHECK))
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     try:

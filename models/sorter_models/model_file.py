@@ -5,10 +5,14 @@ import io
 import json
 import zipfile
 import zlib
-from typing import Any, BinaryIO
+from functools import cache
+from tokenize import TokenError
+from types import NoneType, UnionType
+from typing import Any, BinaryIO, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.classifiers import Classifier
 from sorter_models.classifiers.similarity import References
 from sorter_models.errors import ModelError, require
@@ -23,8 +27,9 @@ FORMAT = "pushbroom-sorter model"
 VERSION = 1
 
 _MANIFEST = "model.json"
-_MAX_UNPACKED_BYTES = 1 << 30
-_ARRAY_TYPES = (np.float32, np.float64, np.int64)
+_MAX_UNPACKED_BYTES, _MAX_MANIFEST_BYTES = 256 << 20, 4 << 20
+_ARRAY_TYPES = {False: (np.float32, np.float64), True: (np.int64,)}  # by being integers
+_LARGEST = float(np.finfo(np.float32).max)
 
 
 def _family(base: type) -> list[type]:
@@ -75,13 +80,24 @@ def decode(file: BinaryIO) -> Model:
     try:
         with zipfile.ZipFile(file) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-            require(unpacked <= _MAX_UNPACKED_BYTES, "it unpacks to more than 1 GiB")
+            require(unpacked <= _MAX_UNPACKED_BYTES, "it unpacks to more than 256 MiB")
+            require(
+                archive.getinfo(_MANIFEST).file_size <= _MAX_MANIFEST_BYTES,
+                f"its {_MANIFEST} is larger than 4 MiB",
+            )
             return _read(archive)
     except ModelError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, MemoryError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError) as error:
         raise ModelError("it is not a model file, or it is damaged; train it again") from error
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        ArithmeticError,
+        TokenError,
+    ) as error:
         raise ModelError(f"it is not a complete model file ({error}); train it again") from error
 
 
@@ -95,22 +111,44 @@ def _read(archive: zipfile.ZipFile) -> Model:
         "upgrade pushbroom-sorter",
     )
 
-    def build(value: Any) -> Any:
-        if isinstance(value, list):
-            return tuple(map(build, value))
-        if isinstance(value, dict) and "array" in value:
-            array = np.load(io.BytesIO(archive.read(value["array"])), allow_pickle=False)
-            require(
-                array.dtype in _ARRAY_TYPES and np.isfinite(array).all(),
-                f"{value['array']} holds something other than finite numbers",
-            )
-            return np.ascontiguousarray(array)
-        if isinstance(value, dict) and (name := value.pop("type", None)):
-            require(name in _TYPES, f"it uses a part called {name!r}; upgrade pushbroom-sorter")
-            return _TYPES[name](**{key: build(item) for key, item in value.items()})
-        return value
+    unread = set(archive.namelist())
 
-    model = build(manifest)
-    if not isinstance(model, Model):
-        raise TypeError("no model in it")
+    def build(value: Any, kind: Any) -> Any:
+        """Kernels trust what they are given, so each value must be what its field declares."""
+        if get_origin(kind) in (Union, UnionType):
+            kinds = [member for member in get_args(kind) if member is not NoneType]
+            if value is None and NoneType in get_args(kind):
+                return None
+            kind = kinds[0] if len(kinds) == 1 else tuple(kinds)
+        if kind in (Floats, Integers):
+            unread.remove(value["array"])  # named twice, an array would get round the size limit
+            return _array(archive, value["array"], _ARRAY_TYPES[kind == Integers])
+        if get_origin(kind) is tuple and isinstance(value, list):
+            return tuple(build(item, get_args(kind)[0]) for item in value)
+        if get_origin(kind) is dict and isinstance(value, dict):
+            return value
+        if kind is float and type(value) in (int, float) and abs(value) <= _LARGEST:
+            return float(value)
+        if kind in (bool, int, str) and type(value) is kind:
+            return value
+        name = value.pop("type")
+        require(name in _TYPES, f"it uses a part called {name!r}; upgrade pushbroom-sorter")
+        if not issubclass(_TYPES[name], kind):
+            raise TypeError(f"a {name} is out of place")
+        fields = _declared(_TYPES[name])
+        return _TYPES[name](**{key: build(item, fields[key]) for key, item in value.items()})
+
+    model: Model = build(manifest, Model)
     return model
+
+
+_declared = cache(get_type_hints)
+
+
+def _array(archive: zipfile.ZipFile, name: str, types: tuple[type, ...]) -> Array:
+    array = np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
+    require(
+        array.dtype in types and array.size and (np.abs(array) <= _LARGEST).all(),
+        f"{name} holds something other than the finite numbers that belong there",
+    )
+    return np.ascontiguousarray(array)

@@ -2,7 +2,8 @@
 
 LLVM lowers these to whatever the CPU has. Vectors take `+ - * /`, and a number stands for a
 vector full of it. A tile is a tuple of vectors that stays in registers while sums are added to it.
-Indices count elements from the start of a C-contiguous array and are **not checked**.
+Indices count elements from the start of a C-contiguous array. Like numba's own, they are
+**not checked** unless NUMBA_BOUNDSCHECK is set.
 """
 
 import operator
@@ -75,14 +76,24 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
 
+def _element(context: Any, builder: Any, array: Any, value: Any, index: Any, count: int) -> Any:
+    """Pointer to `array[index]`, from where `count` elements will be used."""
+    if array.layout != "C":
+        raise TypeError(f"vectors need a C-contiguous array, not {array}")
+    fields = context.make_array(array)(context, builder, value)
+    for step in {0, count - 1} if numba.config.BOUNDSCHECK and count else ():
+        cgutils.do_boundscheck(
+            context, builder, builder.add(index, index.type(step)), fields.nitems
+        )
+    return builder.gep(fields.data, [index])
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any]:
     """Pointer to `array[index]`, the first two arguments, and the type of a vector there."""
     array = signature.args[0]
-    if array.layout != "C":
-        raise TypeError(f"vectors need a C-contiguous array, not {array}")
-    data = context.make_array(array)(context, builder, values[0]).data
+    first = _element(context, builder, array, values[0], values[1], LANES)
     stored = ir.VectorType(context.get_data_type(array.dtype), LANES)
-    return builder.bitcast(builder.gep(data, [values[1]]), stored.as_pointer()), stored
+    return builder.bitcast(first, stored.as_pointer()), stored
 
 
 @intrinsic
@@ -116,7 +127,7 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start fetching `array[index]` into the cache. Harmless past the array's end."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer, _ = _address(context, builder, signature, values)
+        pointer = _element(context, builder, array, values[0], values[1], 0)
         pointer = builder.bitcast(pointer, cgutils.voidptr_t)
         read, keep_close, data = _INT(0), _INT(3), _INT(1)
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, keep_close, data)
@@ -168,7 +179,7 @@ def add_tile(_: Any, array: Any, starts: Any, shift: Any, tile: Any) -> Any:
     """Add row r of `tile` to the vector at `array[starts[r] + shift]`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        places = _numbers(context, builder, starts, values[1], _INT(0), len(tile))
+        places = _numbers(context, builder, starts, values[1], values[2].type(0), len(tile))
         for row, start in enumerate(places):
             place = values[0], builder.add(start, values[2])
             pointer, _ = _address(context, builder, signature, place)
@@ -179,7 +190,7 @@ def add_tile(_: Any, array: Any, starts: Any, shift: Any, tile: Any) -> Any:
 
 
 def _numbers(context: Any, builder: Any, array: Any, value: Any, index: Any, count: int) -> Any:
-    first = builder.gep(context.make_array(array)(context, builder, value).data, [index])
+    first = _element(context, builder, array, value, index, count)
     return [builder.load(builder.gep(first, [_INT(step)])) for step in range(count)]
 
 

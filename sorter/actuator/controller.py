@@ -22,6 +22,7 @@ log = logging.getLogger("sorter")
 _POLL_US = 50_000
 _FAULT_US = 1_000_000  # the fault signal after a pulse was dropped
 _SIGNAL_PERIOD_US = 1_000_000
+_LONGEST_PULSE_US = 60_000_000
 
 
 class Controller:
@@ -177,6 +178,8 @@ class Controller:
         channels = [channel for channel in eject.channels if channel < self._ejector.all_channels]
         if eject.open_mm is not None and eject.close_mm is not None:
             self.schedule.add(channels, eject.open_mm, eject.close_mm, by_position=True)
+        elif eject.close_us - eject.open_us > _LONGEST_PULSE_US:
+            self.schedule.counts["missed"] += 1
         else:
             start, stop = (us - self._offset.offset_us for us in (eject.open_us, eject.close_us))
             self.schedule.add(channels, start, stop, by_position=False)

@@ -18,6 +18,7 @@ from sorter_models.samples import Samples
 from sorter_models.stages import apply_all
 from sorter_models.vectors import LANES
 
+TESTS = Path(__file__).parents[1]
 OTHER_CPUS = {16: ("haswell", "+avx,+avx2,+fma"), 8: ("generic", "")}
 
 
@@ -51,15 +52,15 @@ def test_labels_are_those_of_the_formulas(pixels, bands, components):
 
 
 @pytest.mark.parametrize("lanes", OTHER_CPUS)
-def test_narrower_vectors(lanes):
+def test_narrower_vectors_and_checked_indices(lanes):
     if platform.machine() != "x86_64" or lanes > LANES:
         pytest.skip("this CPU cannot run that code")
     name, features = OTHER_CPUS[lanes]
     cpu = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features, "EXPECTED_LANES": str(lanes)}
-    tests = [
-        f"{__file__}::test_labels_are_those_of_the_formulas",
-        Path(__file__).parents[1] / "formats",
-    ]
+    tests = [f"{__file__}::test_labels_are_those_of_the_formulas"]
+    if name == "generic":  # the compiling is paid for once, for two purposes
+        cpu["NUMBA_BOUNDSCHECK"] = "1"
+        tests += [TESTS / "formats", TESTS / "fuzzing/test_model_files.py"]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests],
         env=os.environ | cpu,

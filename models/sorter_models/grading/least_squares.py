@@ -26,7 +26,8 @@ class LeastSquaresGrader(Grader):
 
     def __post_init__(self) -> None:
         require(
-            self.members.ndim == 2 and 0 < self.classes <= self.members.shape[1],
+            self.members.ndim == 2
+            and 0 < self.classes <= self.members.shape[1] <= self.classes + 1,
             "the grader's arrays do not fit each other",
         )
 

@@ -103,6 +103,11 @@ class ObjectVote:
         parts = [self.vote(labels[span], first_line + span.start, values[span]) for span in spans]
         return Decisions(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def claim_memory(self) -> None:
+        """Touch the rings now, where the system would hand out their pages as the belt goes by."""
+        for ring in (self._belt.history, self._belt.spans, self._belt.following):
+            ring += 0
+
     def flag(self, flags: int) -> None:
         """Flag the objects that are open, and those that reach into the next line."""
         belt = self._belt
