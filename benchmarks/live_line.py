@@ -242,9 +242,9 @@ def run(
 
 def report(rows: dict[str, list[Any]], status: dict[str, Any], period_us: float) -> None:
     figures = {name: percentiles(values) for name, values in rows.items()}
-    print(f"\n{'µs':22}{'count':>9}{'median':>9}{'99%':>9}{'99.9%':>9}{'max':>9}")
+    print(f"\n{'µs':22}{'count':>10}{'median':>10}{'99%':>10}{'99.9%':>10}{'max':>10}")
     for name, values in rows.items():
-        print(f"{name:22}" + "".join(f"{n:9,.0f}" for n in (len(values), *figures[name].values())))
+        print(f"{name:22}" + "".join(f"{n:10,.0f}" for n in (len(values), *figures[name].values())))
     print({key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")})
     print("lines lost:", status["lines_lost_by_cause"], "\n")
     ours, hop = figures["frame to subscriber"], figures["bare ZeroMQ hop"]

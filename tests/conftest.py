@@ -7,6 +7,9 @@ import sorter
 from tests.camera import file_camera
 from tests.support import absent, write_belt
 
+# The matrices are small, and the tests run side by side. This holds for the processes they start.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
 REAL_DATA = Path(os.environ.get("SORTER_TEST_DATA") or Path(__file__).parents[2] / "shared/data")
 
 

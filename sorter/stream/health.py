@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from typing import Any
 
 from sorter.actuator.link import ActuatorLink
@@ -14,6 +15,7 @@ log = logging.getLogger("sorter")
 
 _ROLL_BACK_MM, _OBJECTS_AT_REST = 50, 10
 _SILENCE_US = 500_000
+_DARK_LOOKS, _CLOCK_STEP_S = 2, 5
 _FAULT_US = 1_000_000  # the PLC's fault signal outlasts a loss by this much
 _ALARM_US = 10_000_000  # and the alarm by this much
 
@@ -33,10 +35,22 @@ class Health:
         self._acquisition, self._link, self._triggered = acquisition, link, triggered
         self._first: Stamp | None = None  # of this connection
         self._last: Stamp | None = None
-        self._lost_us = self._unfired_us = -math.inf
-        self._unfired = self._outage_us = self._outage_lines = 0
+        self._lost_us = -math.inf
+        self._lost = self._unfired = self._outage_us = self._outage_lines = 0
         self._outage: tuple[int, float] | None = None  # its start, and lines a microsecond before
         self._was_ready = False
+        self._passing: dict[str, float] = {}  # alarms about a moment, and when they end
+        self._utc_ahead_s = time.time() - time.monotonic()
+        self._dark_looks = 0
+
+    def mention(self, name: str, text: str) -> None:
+        """Raise an alarm that ends by itself."""
+        self._passing[name] = now_us() + _ALARM_US
+        self.set_alarm(name, text)
+
+    def looked(self, *, dark: bool) -> None:
+        """Take news of the newest line's brightness."""
+        self._dark_looks = self._dark_looks + 1 if dark else 0
 
     def saw(self, stamps: list[Stamp]) -> None:
         if self._outage:
@@ -56,9 +70,13 @@ class Health:
 
     @property
     def inspecting(self) -> bool:
-        if not self._acquisition.connected or self.stopping or self._counts_down:
+        if not self._acquisition.connected or self.stopping or self._counts_down or self._dark:
             return False
         return self._triggered or bool(self._last and now_us() - self._last.t_us < _SILENCE_US)
+
+    @property
+    def _dark(self) -> bool:
+        return self._dark_looks >= _DARK_LOOKS
 
     @property
     def _counts_down(self) -> bool:
@@ -98,21 +116,33 @@ class Health:
     def review(self) -> None:
         source = self._acquisition
         silent = source.connected and not (self.inspecting or source.ring.unread)
-        silent = silent and not (self.stopping or self._counts_down)
+        silent = silent and not (self.stopping or self._counts_down or self._dark)
         self.set_alarm("encoder", self._encoder_alarm())
         self.set_alarm("camera", source.fault or ("no lines are coming" if silent else None))
         self.set_alarm("actuator", self.actuator_fault)
-        lost = "lines were lost; lower the line rate, use a faster model, or check the network"
-        self.set_alarm("lines_lost", lost if now_us() - self._lost_us < _ALARM_US else None)
-        if self._link:
-            unfired = dropped_pulses(self._link.counts)
-            if unfired > self._unfired:
-                self._unfired, self._unfired_us = unfired, now_us()
-            text = "rejects were let through; check the computer's load, the network and the air"
-            self.set_alarm("ejections", text if now_us() - self._unfired_us < _ALARM_US else None)
+        dark = "the camera sees nothing; check the lamps, the shutter and the lens"
+        self.set_alarm("darkness", dark if self._dark else None)
+        self._review_moments()
         if self.ready and not self._was_ready and not source.layout.lossless:
             log.info("ready")
         self._was_ready = self.ready
+
+    def _review_moments(self) -> None:
+        if self.lines_lost > self._lost:
+            self._lost = self.lines_lost
+            remedy = "lower the line rate, use a faster model, or check the network"
+            self.mention("lines_lost", f"lines were lost; {remedy}")
+        if self._link and (unfired := dropped_pulses(self._link.counts)) > self._unfired:
+            self._unfired = unfired
+            remedy = "check the computer's load, the network and the air"
+            self.mention("ejections", f"rejects were let through; {remedy}")
+        before_s, self._utc_ahead_s = self._utc_ahead_s, time.time() - time.monotonic()
+        if abs(step_s := self._utc_ahead_s - before_s) > _CLOCK_STEP_S:
+            effect = "valves are not affected, but the times in logs jump"
+            self.mention("clock", f"the wall clock was set by {step_s:+,.0f} s; {effect}")
+        for name in [name for name, end_us in self._passing.items() if now_us() > end_us]:
+            del self._passing[name]
+            self.set_alarm(name, None)
 
     def counters(self) -> dict[str, Any]:
         outage_us, outage_lines = self._outage_totals(now_us())

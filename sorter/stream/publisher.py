@@ -22,6 +22,7 @@ _MORE, _EVENTS, _READABLE = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
 class Publisher:
     def __init__(self, socket: "zmq.Socket[bytes]") -> None:
         self.address = socket.getsockopt_string(zmq.LAST_ENDPOINT)
+        self.stalls = 0  # how often a subscriber has been left behind
         self._socket = socket
         self._interrupted = False
         self._line_topics: set[bytes] = set()  # the subscriptions that match `line`
@@ -50,7 +51,7 @@ class Publisher:
             self._send_parts(topic, body, data)
         except zmq.Again:
             # One dropped message takes that subscriber out until it reads again.
-            log.warning("a subscriber has stopped reading; going on without it")
+            self.stalls += 1
             self._socket.setsockopt(zmq.XPUB_NODROP, 0)
             self._send_parts(topic, body, data)
             self._socket.setsockopt(zmq.XPUB_NODROP, 1)
@@ -90,9 +91,9 @@ def publishing(link: Link, *, lossless: bool, also: str | None = None) -> Iterat
     """A `lossless` publisher waits for slow subscribers; others drop messages."""
     options = {
         zmq.XPUB_VERBOSE: 1,
-        zmq.XPUB_NODROP: lossless,
+        zmq.XPUB_NODROP: 1,
         zmq.SNDHWM: _WAITING_QUEUE if lossless else _LIVE_QUEUE,
-        zmq.SNDTIMEO: _STALL_MS,
+        zmq.SNDTIMEO: _STALL_MS if lossless else 0,
     }
     with serving(link, zmq.XPUB, options, clients="*", also=also) as socket:
         yield Publisher(socket)

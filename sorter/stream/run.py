@@ -20,11 +20,12 @@ from sorter.settings.schema import LineSettings
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.health import Health
 from sorter.stream.messages import EJECT, LINE, OBJECT, STATUS, Numbering
+from sorter.stream.picture_checks import EndlessObject, is_dark
 from sorter.stream.publisher import Publisher
 from sorter.stream.ring import Batch
 from sorter.stream.tally import Tally
 from sorter_drivers.lines import Stamp, now_us
-from sorter_models.arrays import Labels
+from sorter_models.arrays import Array, Labels
 
 _STATUS_PERIOD_S = 0.25
 _DEADLINE_TICK_S = 0.005
@@ -65,7 +66,9 @@ class Run:
         self._channels = settings.ejector.all_channels if settings.ejector else 0
         self._numbering = Numbering(facts.get("name"))
         self._deadline_us = deadline_us(settings)
-        self._position_us = self._outages = 0
+        self._position_us = self._outages = self._stalls = 0
+        self._newest: Array | None = None  # lines, since the last review
+        self._endless = EndlessObject()
         self._status_due = 0.0
         decider.listener = self
 
@@ -76,7 +79,7 @@ class Run:
         while not acquisition.ended:
             if time.monotonic() >= self._status_due:
                 chores()
-                self.health.review()
+                self._review()
                 self.announce()
             self._answer_actuator()
             watchful = urgent and decider.has_deadlines
@@ -106,6 +109,18 @@ class Run:
                 return
         self._acquisition.stop()
 
+    def _review(self) -> None:
+        health, decider, publisher = self.health, self._decider, self._out.publisher
+        if self._newest is not None and not self._acquisition.layout.lossless:
+            health.looked(dark=is_dark(self._newest[-1], decider.setup))
+        self._newest = None
+        if not (decider.planner and decider.planner.by_lines):  # bulk material has no gaps
+            health.set_alarm("endless_object", self._endless.alarm_at(decider.engine.next_line))
+        if publisher and publisher.stalls > self._stalls:
+            self._stalls = publisher.stalls
+            health.mention("subscriber", "a subscriber has stopped reading; going on without it")
+        health.review()
+
     def _sort_batch(self, batch: Batch) -> None:
         wanted = True
         if self._rerun:
@@ -121,6 +136,7 @@ class Run:
             self.tally.lines += len(batch.stamps)
             self._decider.advance(labels, batch.stamps)
             self._send_position(batch.stamps[-1])
+            self._newest = batch.frames
             self.tally.time(batch.stamps, started_us, labelled_us, now_us())
 
     def eject(self, pulse: Eject) -> None:
@@ -143,6 +159,7 @@ class Run:
         messages = [self._numbering.encode(OBJECT, vars(item)) for item in result.objects]
         for item, message in zip(result.objects, messages, strict=True):
             self.tally.count(item.label, item.action)
+            self._endless.see(item)
             if publisher:
                 publisher.send(OBJECT, message)
         if self._out.files:

@@ -4,7 +4,7 @@
  *   settings      "name value" rows; see `struct settings`
  *   frames        the payloads, played in a loop; `dark` takes its place behind the shutter
  *   timetable     optional: each frame's trigger time, as int64 nanoseconds from the start
- *   unplugged, hang, crash, paused
+ *   unplugged, hang, crash, paused, lamp_out
  *                 faults, which last while the file exists
  * It writes `started`, the monotonic time of its start in nanoseconds, and keeps `shutter_closed`.
  */
@@ -47,7 +47,7 @@ static struct buffer {
 } buffers[MAX_BUFFERS], *queue[MAX_BUFFERS];
 static size_t announced, queue_head, queue_tail;
 static uint32_t registers[REGISTERS];
-static char *frames;
+static char *frames, *darkness;
 static int64_t *timetable;
 static int64_t stored_frames, next_frame, started_ns, streaming;
 static char handle;
@@ -145,6 +145,7 @@ int GCWritePort(void *port, uint64_t address, const void *value, size_t *size) {
     switch (address / sizeof *registers) {
     case START:
         timetable = read_whole("timetable", &bytes);
+        darkness = read_whole("dark", &bytes);
         frames = read_whole(exists("shutter_closed") ? "dark" : "frames", &bytes);
         stored_frames = bytes / set.payload, next_frame = 0, streaming = 1;
         write_number("started", started_ns = now_ns());
@@ -275,7 +276,8 @@ int EventGetData(void *event, void **out, size_t *size, uint64_t timeout_ms) {
     struct buffer *buffer = queue[queue_head++ % MAX_BUFFERS];
     buffer->frame = next_frame++;
     size_t length = is_incomplete(buffer->frame) ? set.payload / 2 : set.payload;
-    memcpy(buffer->base, frames + buffer->frame % stored_frames * set.payload, length);
+    char *frame = exists("lamp_out") ? darkness : frames + buffer->frame % stored_frames * set.payload;
+    memcpy(buffer->base, frame, length);
     uint32_t counter = set.encoder_first + buffer->frame * set.encoder_steps;
     memcpy(buffer->base + set.payload, &counter, sizeof counter);
     out[0] = buffer, out[1] = buffer->owner, *size = 2 * sizeof(void *);

@@ -6,9 +6,7 @@ import resource
 import signal
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,68 +15,9 @@ import sorter
 from sorter.settings.reading import read_settings
 from sorter_drivers.sidecars import read_timing
 from tests import support
-from tests.support import SORTER, counts_for, free_port, run_sorter, started, wait_until
+from tests.support import SORTER, free_port, run_sorter, started, wait_until
+from tests.system.line import EJECTOR, RATE, RECORDING, further, stop
 from tests.system.plant import IoModule, watching
-
-RATE = 400  # a pixel, and a line, is 1 mm
-EJECTOR = f"""
-    [belt]
-    speed_mm_s = {RATE}
-    width_mm = 70
-    [ejector]
-    nozzle_distance_mm = 200
-    channels = 7
-    valve_delay_ms = 3
-    [[rules]]
-    label = "pear"
-    action = "reject"
-"""
-RECORDING = '[recording]\nfolder = "archive"\n'
-
-
-@pytest.fixture
-def line(belt, camera, tmp_path):
-    """A calibrated camera that plays the small belt over and over."""
-    (tmp_path / "references").mkdir()
-    for name, level in (("dark", 100), ("white", 3100)):
-        flat = np.full((3, 12, 70), level, np.uint16)
-        support.write_envi(tmp_path / "references" / f"{name}.hdr", flat, exposure_us=1000)
-    (tmp_path / "fruit.model").write_bytes(belt.model.read_bytes())
-    played = counts_for(np.pad(belt.labels, ((0, 40), (0, 0))))
-    camera.load(played, "Mono12Packed", rate=RATE)
-    file, port, actuator_port = tmp_path / "line.toml", free_port(), free_port()
-
-    def write(*tables, source=(), actuator=()):
-        rows = ['model = "fruit.model"', camera.table(*source), f"[publish]\naddress = {port}"]
-        rows += ["[dashboard]", "enabled = false"]
-        if any("[ejector]" in table for table in tables):
-            rows += ["[actuator]", f"address = {actuator_port}", "max_late_ms = 100", *actuator]
-        file.write_text("\n".join([*rows, *tables]))
-
-    @contextmanager
-    def running(command=SORTER):
-        with (
-            (tmp_path / "log").open("w") as log,
-            started(*command, "run", file, "--wait-subscribers", 1, stderr=log) as process,
-            watching(port) as watcher,
-        ):
-            yield process, watcher
-        assert "Traceback" not in (tmp_path / "log").read_text()
-
-    write()
-    return SimpleNamespace(file=file, write=write, running=running, played=played, folder=tmp_path)
-
-
-def stop(process, watcher):
-    process.terminate()
-    status = watcher.until(lambda status: status["state"] == "stopped")
-    assert process.wait() == 0
-    return status
-
-
-def further(watcher, lines):
-    start = watcher.until(lambda status: status["ready"])["lines_sorted"]
-    return watcher.until(lambda status: status["lines_sorted"] >= start + lines)
 
 
 def test_from_the_camera_to_the_modbus_coils(line, camera):

@@ -1,0 +1,84 @@
+"""A whole line under random faults, with its memory and descriptors over time.
+
+Run from the repository's root: python -m benchmarks.soak [--minutes 30]
+
+The faults and the checks are those of tests/system/faults.py. The sorter itself is never killed:
+a new one would hide a leak.
+"""
+
+import argparse
+import os
+import random
+import tempfile
+import time
+from collections import Counter
+from contextlib import ExitStack
+from pathlib import Path
+
+import sorter
+from benchmarks.processes import memory_mb
+from tests.camera import file_camera
+from tests.support import write_belt
+from tests.system.faults import Plant
+from tests.system.line import RATE, Line, further
+
+FAULTS = (
+    "kill_acquisition",
+    "kill_actuator",
+    "kill_dashboard",
+    "pause_sorter",
+    "drop_modbus",
+    "step_clock",
+    "put_out_lamp",
+    "pull_cable",
+)
+READINGS = 10
+
+
+def build_line(folder: Path) -> Line:
+    belt = write_belt(folder)
+    model = sorter.train(scans=[(belt.scan, belt.mask)], classifier="gml", unknown="off")
+    sorter.save_model(model, belt.model)
+    camera = file_camera.FileCamera(file_camera.build(folder), folder / "camera")
+    os.environ["FILE_CAMERA"] = str(camera.folder)
+    return Line(belt, camera, folder)
+
+
+def print_reading(plant: Plant, minutes: float) -> None:
+    pids = (plant.sorter.pid, plant.camera_pid(), plant.dashboard_pid(), plant.actuator.pid)
+    cells = [f"{memory_mb(pid)} MB, {len([*Path(f'/proc/{pid}/fd').iterdir()])}" for pid in pids]
+    print(f"{minutes:6.1f}" + "".join(f"{cell:>14}" for cell in cells), flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=30)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    dice, counts = random.Random(options.seed), Counter[str]()
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        plant = Plant(build_line(folder), stack).start(dashboard=['object_log = "objects"'])
+        print("Memory and open descriptors")
+        print("minute" + "".join(f"{n:>14}" for n in ("sorter", "camera", "dashboard", "actuator")))
+        began = time.monotonic()
+        print_reading(plant, 0)
+        with plant.stalled_subscriber():
+            for reading in range(1, READINGS + 1):
+                while (
+                    minutes := (time.monotonic() - began) / 60
+                ) < options.minutes * reading / READINGS:
+                    counts[fault := dice.choice(FAULTS)] += 1
+                    getattr(plant, fault)()
+                    plant.recovered()
+                    plant.check(further(plant.watcher, dice.randrange(2 * RATE, 15 * RATE)))
+                    plant.watcher.messages.clear()
+                print_reading(plant, minutes)
+        status = plant.finish()
+    print(f"{counts.total()} faults, each recovered from: {dict(counts)}")
+    print({key: status[key] for key in ("lines_sorted", "lines_lost", "outages", "ejects")})
+    print({key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")})
+
+
+if __name__ == "__main__":
+    main()
