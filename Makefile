@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench bytecode
+.PHONY: install demo test lint bench bytecode check-install
 
 install: .venv/.installed bytecode
 
@@ -12,13 +12,16 @@ bench: .venv/.installed
 	$(BIN)/sorter bench
 
 test: .venv/.installed-dev bytecode
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+check-install: .venv/.installed-dev
+	$(BIN)/python .ci/check_install.py
 
 # Every process starts faster with it, and Python may be set to write none itself.
 bytecode: | $(BIN)/pip
