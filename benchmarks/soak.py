@@ -7,6 +7,7 @@ a new one would hide a leak.
 """
 
 import argparse
+import logging
 import os
 import random
 import tempfile
@@ -55,6 +56,7 @@ def main() -> None:
     parser.add_argument("--minutes", type=float, default=30)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it tells of each killed client
     dice, counts = random.Random(options.seed), Counter[str]()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

@@ -1,7 +1,7 @@
 """The exceptions that this package raises for bad input and failing devices."""
 
 
-class DriverError(ValueError):
+class DriverError(Exception):
     """A file or device that cannot be used. The message is meant for the user."""
 
 

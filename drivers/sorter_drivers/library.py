@@ -24,12 +24,14 @@ _MOST_REFLECTANCE = 3  # as a fraction, or an absorbance
 _FOOTERS = ("total", "sum", "mean", "average")
 _NOT_SPECTRA = re.compile(r"error|wavelength|resolution|bandpass|wavenumber", re.IGNORECASE)
 _HEADING = re.compile(
-    r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?) ?[(\[]?(nm|[uµμ]m|cm-1)?[)\]]?", re.IGNORECASE
+    r"((?:\d\d?[ ,.]\d{3}(?!\d)|\d+)(?:[.,]\d+)?(?:e[+-]?\d+)?) ?[(\[]?(nm|[uµμ]m|cm-1)?[)\]]?",
+    re.IGNORECASE,
 )
 _UNIT = re.compile(r" ?[(\[](%|% ?R|R ?%|reflectance|a\.u\.)[)\]]$", re.IGNORECASE)
 _PERCENT = re.compile(r"[(\[](%|% ?R|R ?%)[)\]]$")
 _WAVENUMBERS = re.compile(r"wavenumber|cm\^?[-⁻][1¹]|1/cm", re.IGNORECASE)
-_WIDEST_RANGE = 200  # wider is "1,005" read as 1.005 beside "995"
+_AXIS = re.compile(r"wave(length|number)", re.IGNORECASE)
+_THOUSANDS = re.compile(r"^(\d\d?)[ ,.](\d{3})(?!\d)")
 _GAPS = ("", "na", "n/a", "nan", "#n/a", "none", "null", "-")
 
 
@@ -125,6 +127,7 @@ def _read_table(path: Path) -> tuple[Names, Array, Array | None]:
     places = [f"row {number}" for number in numbers]
     if rows and not _band_columns(rows[0]):  # one spectrum a column
         rows = [list(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
+        rows.sort(key=lambda row: not _AXIS.match(row[0]))  # the wavelengths may be in any column
         places = [f"spectrum {number}" for number in range(len(rows))]
     columns = _band_columns(rows[0]) if rows else {}
     if not columns:
@@ -156,19 +159,23 @@ def _read_table(path: Path) -> tuple[Names, Array, Array | None]:
             names.append((_UNIT.sub("", cells[name_column]) or cells[name_column], specimen))
             scale = 100 if _PERCENT.search(cells[name_column]) else 1
             values.append([_number(cells[at], f"{path}, {place}", scale) for at in columns])
-    positions = np.array([_number(match[1], str(path)) for match in columns.values()])
+    positions = _positions([match[1] for match in columns.values()], str(path))
     unit = next(iter(columns.values()))[2] or ("cm-1" if _WAVENUMBERS.search(rows[0][0]) else "")
-    if positions.max() > _WIDEST_RANGE * positions.min() > 0 and (positions % 1).any():
-        raise DriverError(
-            f"{path} has wavelengths from {positions.min():g} to {positions.max():g}; write them "
-            "in one unit, without marks between the thousands"
-        )
     return names, np.array(values), to_nanometres(positions, unit)
 
 
 def _band_columns(headings: list[str]) -> dict[int, re.Match[str]]:
     matches = {i: match for i, cell in enumerate(headings) if (match := _HEADING.fullmatch(cell))}
     return matches if len(matches) >= max(_MIN_BANDS, len(headings) / 2) else {}
+
+
+def _positions(texts: list[str], where: str) -> Array:
+    """Beside 995, "1,005" is a thousand and five. Beside 0,995 it is not."""
+    plain = [text for text in texts if not _THOUSANDS.match(text)]
+    grouped = any(" " in text or len(re.findall("[,.]", text)) > 1 for text in texts)
+    if grouped or any(_number(text, where) >= 100 for text in plain):
+        texts = [_THOUSANDS.sub(r"\1\2", text) for text in texts]
+    return np.array([_number(text, where) for text in texts])
 
 
 def _number(cell: str, where: str, scale: int = 1) -> float:

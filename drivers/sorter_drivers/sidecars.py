@@ -42,11 +42,10 @@ def read_timing(path: Path) -> Iterator[Stamp]:
 
 def read_events(path: Path) -> Iterator[Any]:
     """A last row that was cut short by a crash is left out."""
-    with path.open("rb") as file:
-        for number, row in enumerate(file, 1):
-            if row.endswith(b"\n"):
-                try:
-                    yield json.loads(row)
-                except ValueError:
-                    message = f"{path} is damaged in row {number}; restore or remove it"
-                    raise DriverError(message) from None
+    for number, row in enumerate(path.read_bytes().splitlines(keepends=True), 1):
+        try:
+            yield json.loads(row)
+        except ValueError:
+            if row.strip() and row.endswith((b"\n", b"\r")):
+                message = f"{path} is damaged in row {number}; restore or remove it"
+                raise DriverError(message) from None

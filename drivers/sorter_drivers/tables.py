@@ -2,6 +2,7 @@
 
 import csv
 import io
+import unicodedata
 import zipfile
 from pathlib import Path
 
@@ -18,7 +19,7 @@ def read_rows(path: Path) -> dict[int, list[str]]:
     rows = _read_workbook(path) if suffix in (".xlsx", ".xlsm") else _read_csv(path)
     kept = {}
     for number, row in enumerate(rows, 1):
-        cells = [" ".join(cell.split()) for cell in row]
+        cells = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in row]
         while cells and not cells[-1]:
             cells.pop()
         if cells:

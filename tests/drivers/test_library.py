@@ -27,6 +27,7 @@ def check(path):
         "Wavelength (nm),ore,ore,waste\n400,0.1,0.2,0.5\n500,0.2,0.3,0.5\n600,0.3,0.4,50%\n",
         "nm,ore (%),Ore [%],waste (%)\n400,10,20,50\n500,20,30,50\n600,30,40,50\n",
         "Wavenumber,ore,ore,waste\n25000,.1,.2,.5\n20000,.2,.3,.5\n16666.6666666667,.3,.4,.5\n",
+        "ore,Wavelength,ore,waste\n0.1,400,0.2,0.5\n0.2,500,0.3,0.5\n0.3,600,0.4,0.5\n",
         "sep=;\n" + PLAIN.replace(",", ";"),
     ],
 )
@@ -56,7 +57,6 @@ def test_a_workbook(tmp_path):
         (PLAIN.replace("waste", ""), "row 4: it needs a class name"),
         ("a,b\nc,d\n", "no wavelengths"),
         ("", "no wavelengths"),
-        (PLAIN.replace("600", '"1,005"'), "between the thousands"),
     ],
 )
 def test_a_bad_table_names_its_fault(tmp_path, text, cause):
@@ -81,3 +81,18 @@ def test_percent_becomes_fractions(tmp_path):
     assert read_library(tmp_path / "l.csv").as_reflectance().spectra["ore"].tolist() == [
         [0.1, 0.2, 0.3, 0.4]
     ]
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "900;1,000;1,100",
+        "900;1.000;1.100,0",
+        "900,0;1 000;1 100",
+        "0,900;1,000;1,100",
+        "0.9;1.000;1.1",
+    ],
+)
+def test_marks_between_the_thousands(tmp_path, headings):
+    (tmp_path / "l.csv").write_text(f"class;{headings}\nore;1;2;3\n")
+    assert read_library(tmp_path / "l.csv").wavelengths_nm.tolist() == [900, 1000, 1100]

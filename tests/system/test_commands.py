@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import sorter
+from sorter_models.classifiers import CLASSIFIERS, Method, linear
 from tests.support import read_image, run_sorter
 
 ROOT = Path(__file__).parents[2]
@@ -73,3 +74,12 @@ def test_the_benchmark_times_a_users_model(belt):
 def test_help_loads_no_heavy_library():
     script = "import sys, sorter.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_classifier_of_the_architecture_page_sorts(belt, monkeypatch):
+    names = vars(linear) | {"CLASSIFIERS": {}, "Method": Method}
+    exec(code_blocks("docs/architecture.md", "python")[0], names)
+    monkeypatch.setitem(CLASSIFIERS, *names["CLASSIFIERS"].popitem())
+    scans = [(belt.scan, belt.mask)]
+    model = sorter.train(scans=scans, classifier="nearest-mean", unknown="off")
+    assert sorter.evaluate(model, scans=scans)["accuracy"] == 1
