@@ -12,7 +12,7 @@ bench: .venv/.installed
 	$(BIN)/sorter bench
 
 test: .venv/.installed-dev bytecode
-	$(BIN)/pytest --numprocesses 3 --dist worksteal
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -54,7 +54,8 @@ def test_an_untidy_header(tmp_path, encoding):
         ({"file_compression": 1}, "should be gzip"),
         ({"bbl": "{1, 0}"}, "1 of 2 bands as bad, and there are 3"),
         ({"Bands": 4}, "both 3 and 4"),
-        ({"reflectance_scale_factor": 0}, "above 0"),
+        ({"reflectance_scale_factor": 0}, "must be from"),
+        ({"reflectance_scale_factor": 1e-320}, "must be from"),
         ({"wavelength": "{1, 2"}, "never close"),
     ],
 )

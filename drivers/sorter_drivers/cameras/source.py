@@ -127,10 +127,8 @@ class _Stream:
         """Small frames that have queued up are handed over together, to wake the reader once."""
         before_us = self._last_capture_us
         stamp = self._stamp(buffer, t_us, awaited=awaited)
-        waited_us, period_us = (
-            t_us - self._latency_us - stamp.capture_us,
-            stamp.capture_us - before_us,
-        )
+        waited_us = t_us - self._latency_us - stamp.capture_us
+        period_us = stamp.capture_us - before_us
         more_wait = not awaited and waited_us > 2 * period_us > 0
         if not self._stamps:
             self._room = sink.reserve(self._burst if more_wait else 1)

@@ -1,7 +1,6 @@
 """Reading and writing ENVI headers."""
 
 import logging
-import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -105,8 +104,10 @@ class Header:
     @cached_property
     def scale(self) -> float | None:
         value = self.number("reflectance scale factor")
-        if value is not None and not 0 < value < math.inf:
-            raise self.error(f"'reflectance scale factor' is {value:g}; it must be above 0")
+        if value is not None and not 1e-9 <= value <= 1e12:
+            raise self.error(
+                f"'reflectance scale factor' is {value:g}; it must be from 1e-9 to 1e12"
+            )
         return value
 
     @cached_property
