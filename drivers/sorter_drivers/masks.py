@@ -36,11 +36,15 @@ def read_mask(path: Path, names: Mapping[str, str] | None = None) -> Mask:
         cube = Cube.open(path)
         if cube.format.bands != 1:
             raise DriverError(f"{path} has {cube.format.bands} bands, and a mask has one")
-        if cube.lines * cube.format.pixels > _MAX_PIXELS:
-            raise DriverError(f"{path} has more than the {_MAX_PIXELS:,} pixels of a mask")
+        _check_size(path, cube.lines * cube.format.pixels)
         values, coloured = read_lines(cube, 0, cube.lines)[:, 0], False
         own = cube.header.items("class names")
     return _name_values(values, str(path), own, names or {}, coloured)
+
+
+def _check_size(path: Path, pixels: int) -> None:
+    if pixels > _MAX_PIXELS:
+        raise DriverError(f"{path} has more than the {_MAX_PIXELS:,} pixels of a mask")
 
 
 def _name_values(
@@ -73,8 +77,7 @@ def _read_png(path: Path, *, by_colour: bool) -> tuple[Array, bool]:
     with path.open("rb") as file:
         try:
             with PngImageFile(file) as image:
-                if image.width * image.height > _MAX_PIXELS:
-                    raise DriverError(f"{path} has more than the {_MAX_PIXELS:,} pixels of a mask")
+                _check_size(path, image.width * image.height)
                 if len(image.getbands()) == 1 and not by_colour:
                     return np.array(image).astype(np.int32), False
                 red, green, blue, alpha = np.array(image.convert("RGBA"), np.int32).T.swapaxes(1, 2)
