@@ -1,18 +1,22 @@
 """Files and processes for tests, made without the product's own writers."""
 
+import io
+import logging
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from spectral.io import envi
+
+from sorter import cli
 
 SORTER = [sys.executable, "-m", "sorter"]
 WAVELENGTHS = np.linspace(500, 900, 12)
@@ -90,6 +94,24 @@ def run_sorter(*arguments, fails=False, **options):
     assert bool(done.returncode) == fails, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def call_sorter(*arguments, fails=False, cwd="."):
+    """The same within this process, which saves two seconds of imports."""
+    out, err, log = io.StringIO(), io.StringIO(), logging.getLogger("sorter")
+    try:
+        with (
+            chdir(cwd),
+            redirect_stdout(out),
+            redirect_stderr(err),
+            pytest.raises(SystemExit) as end,
+        ):
+            cli.execute([*map(str, arguments)])
+    finally:
+        log.handlers.clear()
+        log.setLevel(logging.NOTSET)
+    assert bool(end.value.code) == fails, err.getvalue()
+    return SimpleNamespace(stdout=out.getvalue(), stderr=err.getvalue())
 
 
 @contextmanager

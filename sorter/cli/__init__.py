@@ -28,6 +28,7 @@ from sorter.cli import (
     train,
 )
 from sorter.cli.console import start_logging
+from sorter_drivers.collector import collect_seldom
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -76,17 +77,24 @@ def _sorter(
 
 
 def main() -> None:
-    start_logging()
+    collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a class name must not fail in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")
     for number in (signal.SIGTERM, signal.SIGHUP):  # unwind, as for Ctrl-C
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda number, _: sys.exit(128 + number))
+    execute(sys.argv[1:])
+
+
+def execute(arguments: list[str]) -> None:
+    """Run one command, which ends in `SystemExit`."""
+    start_logging()
     try:
-        app(prog_name="sorter")
+        app(arguments, prog_name="sorter")
     except Exception as error:
         from sorter.errors import SorterError
 
         if not isinstance(error, SorterError):
             raise
-        sys.exit(f"error: {error}")
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from sorter.errors import PassingError, SorterError, user_errors
+from sorter_drivers.collector import collect_seldom
 
 Outcome = TypeVar("Outcome")
 
@@ -80,6 +81,7 @@ def _call(channel: Connection, function: Callable[..., Any], *arguments: object)
 
 
 def _main() -> None:
+    collect_seldom()
     channel = Connection(int(sys.argv[1]))
     with suppress(EOFError, ConnectionError):  # the owner has ended
         job, arguments = channel.recv()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support import free_port, run_sorter, started, write_scan
+from tests.support import call_sorter, free_port, started, write_scan
 
 
 def contents(out):
@@ -26,7 +26,7 @@ def test_cores_and_a_dask_cluster_give_what_one_process_gives(belt, tmp_path):
     ]
 
     def replayed(out, *options):
-        run_sorter("replay", *scans, "--model", belt.model, "--out", out, *options, cwd=tmp_path)
+        call_sorter("replay", *scans, "--model", belt.model, "--out", out, *options, cwd=tmp_path)
         return contents(tmp_path / out)
 
     serial, port = replayed("serial", "--jobs", 1), free_port()
@@ -45,10 +45,10 @@ def test_cores_and_a_dask_cluster_give_what_one_process_gives(belt, tmp_path):
 
 def test_compare_lists_changed_decisions_and_fails_past_its_tolerance(belt, tmp_path):
     replay = ["replay", belt.scan, "--model", belt.model]
-    run_sorter(*replay, "--out", tmp_path)
-    twice = run_sorter(*replay, belt.scan, "--compare", tmp_path, fails=True)
+    call_sorter(*replay, "--out", tmp_path)
+    twice = call_sorter(*replay, belt.scan, "--compare", tmp_path, fails=True)
     assert "a replay of these recordings" in twice.stderr
-    assert "0 of 5 objects" in run_sorter(*replay, "--compare", tmp_path).stdout
+    assert "0 of 5 objects" in call_sorter(*replay, "--compare", tmp_path).stdout
     (tmp_path / "line.toml").write_text('[[rules]]\nlabel = "mixed"\naction = "reject"')
     changed = [
         *replay,
@@ -59,9 +59,9 @@ def test_compare_lists_changed_decisions_and_fails_past_its_tolerance(belt, tmp_
         "--min-pixels",
         160,
     ]
-    listed = json.loads(run_sorter(*changed, "--json", fails=True).stdout)["changes"]
+    listed = json.loads(call_sorter(*changed, "--json", fails=True).stdout)["changes"]
     assert [(change["line"], change["before"], change["after"]) for change in listed] == [
         (90, "mixed, accept", "mixed, reject"),
         (114, "pear, accept", "not found"),
     ]
-    assert "2 of 5 objects" in run_sorter(*changed, "--tolerance", 0.4).stdout
+    assert "2 of 5 objects" in call_sorter(*changed, "--tolerance", 0.4).stdout

@@ -5,9 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import sorter
+from sorter.bench import machine, workloads
 from sorter_models.classifiers import CLASSIFIERS, Method, linear
-from tests.support import read_image, run_sorter
+from tests.support import call_sorter, read_image, run_sorter
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,7 +24,7 @@ def test_the_readme_and_the_api_page_work_as_written(tmp_path):
     [tour] = [block for block in code_blocks("README.md", "sh") if "sorter simulate" in block]
     commands = [line for line in tour.splitlines() if line.startswith("sorter ")]
     for command in commands:
-        printed = run_sorter(*shlex.split(command, comments=True)[1:], cwd=tmp_path).stdout
+        printed = call_sorter(*shlex.split(command, comments=True)[1:], cwd=tmp_path).stdout
         assert "simulated" in printed
     assert len(commands) == 5
     script = "\n".join(code_blocks("docs/python.md", "python"))
@@ -49,23 +52,29 @@ def test_the_ore_demo_sorts_by_grade(tmp_path):
 
 def test_a_clustered_mask_teaches(belt, tmp_path):
     mask = tmp_path / "mask.hdr"
-    assert "cluster 3" in run_sorter("cluster", belt.scan, "--out", mask).stdout
-    run_sorter("cluster", belt.scan, "--out", mask, "--names", "background,goods,goods")
+    assert "cluster 3" in call_sorter("cluster", belt.scan, "--out", mask).stdout
+    call_sorter("cluster", belt.scan, "--out", mask, "--names", "background,goods,goods")
     assert (
-        "not an earlier" in run_sorter("cluster", belt.scan, "--out", belt.mask, fails=True).stderr
+        "not an earlier" in call_sorter("cluster", belt.scan, "--out", belt.mask, fails=True).stderr
     )
     assert (read_image(mask) > 1).tolist() == (belt.labels > 0).tolist()
     assert sorter.train(scans=[(belt.scan, mask)], classifier="gml").classes == ("goods",)
 
 
-def test_the_benchmark_compares_like_with_like():
-    result = json.loads(run_sorter("bench", "--rounds", 1, "--pixels", 128, "--json").stdout)
+@pytest.fixture
+def short_benchmark(monkeypatch):
+    monkeypatch.setattr(workloads, "_MOST_LINES", 300)
+    monkeypatch.setattr(machine, "_SERVICE_S", 0.2)
+
+
+def test_the_benchmark_compares_like_with_like(short_benchmark):
+    result = json.loads(call_sorter("bench", "--rounds", 1, "--pixels", 128, "--json").stdout)
     assert (result["pixels"], result["bands"], result["method"]) == (128, 224, "pca(8) + gml")
     assert result["label_agreement"] > 0.99
 
 
-def test_the_benchmark_times_a_users_model(belt):
-    text = run_sorter("bench", "--rounds", 1, "--model", belt.model, "--threads", 2).stdout
+def test_the_benchmark_times_a_users_model(belt, short_benchmark):
+    text = call_sorter("bench", "--rounds", 1, "--model", belt.model, "--threads", 2).stdout
     assert "640 pixels by 12 bands, pca(8) + gml, unknown off, 2 threads" in text
     assert "ring to subscriber" in text
     assert "scikit-learn" not in text

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
-from tests.support import read_image, run_sorter
+from tests.support import call_sorter, read_image
 
 
 def test_corn_calibrates_to_the_known_values(data):
     corn = data / "corn"
-    facts = run_sorter(
+    facts = call_sorter(
         *("info", corn / "4-22-22_right_same_B73_top_00.hdr", "--pixel", "15,20", "--json"),
         *("--dark", corn / "dark_reference_crop.hdr", "--white", corn / "white_reference_crop.hdr"),
     )
@@ -18,7 +18,7 @@ def test_corn_calibrates_to_the_known_values(data):
 
 
 def test_a_specim_capture_folder(data):
-    facts = json.loads(run_sorter("info", data / "fx10", "--json").stdout)
+    facts = json.loads(call_sorter("info", data / "fx10", "--json").stdout)
     assert (facts["lines"], facts["pixels"], facts["bands"]) == (2, 1024, 448)
     assert "DARKREF_fx10" in facts["calibration"]
 
@@ -34,20 +34,20 @@ def test_a_specim_capture_folder(data):
 )
 def test_accuracy_on_held_out_pixels(data, tmp_path, scan, classifier, least):
     scan, model = data / scan, tmp_path / "m.model"
-    run_sorter(
+    call_sorter(
         *("train", "--scan", scan, "--mask", scan.with_name("train-mask.hdr"), "--out", model),
         *("--reduce", "pca", "--components", 8, "--classifier", classifier, "--unknown", "off"),
     )
     mask = scan.with_name("test-mask.hdr")
-    scores = run_sorter("evaluate", "--scan", scan, "--mask", mask, "--model", model, "--json")
+    scores = call_sorter("evaluate", "--scan", scan, "--mask", mask, "--model", model, "--json")
     assert json.loads(scores.stdout)["accuracy"] >= least
 
 
 def test_every_grain_of_wheat_is_found(data, tmp_path):
     wheat, model = data / "wheat", tmp_path / "m.model"
     classes = [f"--class={name}={wheat / name}.hdr" for name in ("var1", "var4")]
-    assert "already calibrated" in run_sorter("train", *classes, "--out", model).stderr
-    run_sorter(
+    assert "already calibrated" in call_sorter("train", *classes, "--out", model).stderr
+    call_sorter(
         "replay", wheat / "mixed.hdr", "--model", model, "--min-pixels", 200, "--out", tmp_path
     )
     assert len((tmp_path / "objects.jsonl").read_text().splitlines()) == 50
@@ -58,7 +58,7 @@ def test_every_grain_of_wheat_is_found(data, tmp_path):
 
 
 def evaluated(model, *inputs):
-    return json.loads(run_sorter("evaluate", "--model", model, *inputs, "--json").stdout)
+    return json.loads(call_sorter("evaluate", "--model", model, *inputs, "--json").stdout)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def evaluated(model, *inputs):
 )
 def test_the_defaults(data, tmp_path, scan, least):
     scan, model = data / scan, tmp_path / "m.model"
-    done = run_sorter(
+    done = call_sorter(
         "train", "--scan", scan, "--mask", scan.with_name("train-mask.hdr"), "--out", model
     )
     assert "held-out accuracy" in done.stdout
@@ -78,7 +78,7 @@ def test_the_defaults(data, tmp_path, scan, least):
 
 def test_minerals_from_a_library(data, tmp_path):
     usgs, model = data / "usgs", tmp_path / "m.model"
-    run_sorter(
+    call_sorter(
         "train", "--library", usgs / "minerals-train.csv", "--unknown", "off", "--out", model
     )
     scores = evaluated(
@@ -89,7 +89,7 @@ def test_minerals_from_a_library(data, tmp_path):
 
 def test_the_eraser_in_the_powder_is_unknown(data, tmp_path):
     powders, model = data / "powders", tmp_path / "m.model"
-    run_sorter(
+    call_sorter(
         "train",
         "--scan",
         powders / "clean.hdr",
@@ -98,7 +98,7 @@ def test_the_eraser_in_the_powder_is_unknown(data, tmp_path):
         "--out",
         model,
     )
-    run_sorter("replay", powders / "contaminated.hdr", "--model", model, "--out", tmp_path)
+    call_sorter("replay", powders / "contaminated.hdr", "--model", model, "--out", tmp_path)
     unknown = read_image(tmp_path / "pixels.hdr") == 255
     on_eraser = unknown[102:117, 112:125].sum()
     assert on_eraser >= 15
