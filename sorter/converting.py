@@ -1,5 +1,6 @@
 """`sorter convert`: a plain ENVI copy of a cube that cannot be used as it is."""
 
+import shutil
 from pathlib import Path
 
 from sorter.errors import SorterError, user_errors
@@ -10,6 +11,7 @@ from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.locate import find_reference
 from sorter_drivers.envi.writers import cube_fields, write_cube
 from sorter_drivers.lines import read_blocks
+from sorter_drivers.sidecars import events_path, setups_path, timing_path
 from sorter_drivers.staging import staged_folder
 from sorter_drivers.wavelengths import read_wavelengths
 
@@ -28,7 +30,7 @@ def convert(
     wavelengths: Path | None,
     progress: Progress,
 ) -> Cube:
-    """References that lie beside the cube are copied too. Nothing is overwritten."""
+    """References and sidecars are copied too. Nothing is overwritten."""
     if out.suffix.lower() != ".hdr":
         raise SorterError(f"--out names the new header, so it ends in .hdr; {out} does not")
     store: Cube | ArrayCube
@@ -45,6 +47,8 @@ def convert(
             for key, value in store.header.fields.items()
             if key not in own
         }
+        if not wavelengths and (widths := store.header.widths_nm) is not None:
+            fields["fwhm"] = widths.tolist()
     grid = (
         read_wavelengths(wavelengths, store.format.bands) if wavelengths else store.wavelengths_nm
     )
@@ -52,6 +56,10 @@ def convert(
         for kind in ("dark", "white"):
             if reference := find_reference(path, kind):
                 open_reference(reference).write(stage / f"{kind.upper()}REF_{out.name}")
+        for place in (timing_path, events_path, setups_path):
+            if (sidecar := place(path)).exists():
+                copy_whole = shutil.copytree if sidecar.is_dir() else shutil.copyfile
+                copy_whole(sidecar, place(stage / out.name))
         for name in (out.name, f"{out.stem}.raw", *(file.name for file in stage.iterdir())):
             if (taken := out.with_name(name)).exists():
                 raise SorterError(f"{taken} exists already; choose another name for the copy")

@@ -58,6 +58,7 @@ class Decider:
             latency_ms = settings.camera_latency_ms
             self.planner = Planner(settings.belt, settings.ejector, format.pixels, latency_ms)
         self.swaps = 0
+        self.in_darkness = False  # then the lines count as unseen belt
         self._judge = Judge()
         self._ejector, self._format, self._clock, self._cuts = settings.ejector, format, clock, cuts
         self._adopt(setup, self.prepare(setup))
@@ -80,6 +81,8 @@ class Decider:
             planner.track.add(stamps)
             self._eject(planner.for_gap(before, stamps[0], self._clock()))
             self._eject(planner.for_lines(result.window, stamps))
+            if self.in_darkness:
+                self._eject(planner.for_darkness(stamps[-1], self._clock()))
         self._conclude(result)
         self._meet_deadlines(idle=False)
 

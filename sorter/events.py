@@ -6,6 +6,7 @@ from msgspec import Struct
 
 from sorter.settings.schema import Rule, Sorting
 from sorter_drivers.settings import Count, Index
+from sorter_drivers.sidecars import setups_path
 
 
 class _Event(Struct, frozen=True, tag_field="event", tag=str.lower):
@@ -42,5 +43,5 @@ Event = Start | Swap | Gap | Cut | Outage
 
 def setup_files(header: Path, setup: int) -> tuple[Path, Path, Path]:
     """Where a recording keeps a model, a dark reference and a white one."""
-    folder = header.with_suffix(".setups") / str(setup)
+    folder = setups_path(header) / str(setup)
     return folder / "line.model", folder / "dark.hdr", folder / "white.hdr"

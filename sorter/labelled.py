@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +11,8 @@ from sorter.errors import SorterError
 from sorter.progress import Progress
 from sorter.recording import PathName, Recording, as_recording, reflectance_blocks
 from sorter_drivers.masks import Mask, read_mask
-from sorter_models.arrays import Array, Floats
-from sorter_models.bands import band_mismatch
+from sorter_models.arrays import Array, Floats, Integers
+from sorter_models.bands import band_mismatch, matching_order
 from sorter_models.errors import ModelError
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.separation import separate_goods
@@ -47,7 +46,13 @@ def gather(
     goods = [(name, recording) for name, recording in singles if recording not in belts]
     belts += [as_recording(background)] if background else []
     masked = [_with_mask(as_recording(scan), mask, mask_names) for scan, mask in scans]
-    _check_bands([*(item.recording for item in masked), *(pair[1] for pair in goods), *belts])
+    recordings = [*(item.recording for item in masked), *(pair[1] for pair in goods), *belts]
+    if not recordings:
+        return []
+    first = min(recordings, key=lambda recording: recording.wavelengths_nm is None)
+    masked = [Labelled(_like(first, item.recording), item.mask) for item in masked]
+    goods = [(name, _like(first, recording)) for name, recording in goods]
+    belts = [_like(first, recording) for recording in belts]
 
     belt_spectrum = _mean_spectrum(belts[0]) if belts and goods else None
     inputs = masked + [_separate(*pair, belt_spectrum, progress) for pair in goods]
@@ -89,15 +94,31 @@ def _with_mask(recording: Recording, path: PathName | Mask, names: MaskNames) ->
     return Labelled(recording, mask)
 
 
-def _check_bands(recordings: list[Recording]) -> None:
-    ordered = sorted(recordings, key=lambda recording: recording.wavelengths_nm is None)
-    for first, other in product(ordered[:1], ordered):
-        grids = (first.bands, first.wavelengths_nm, other.bands, other.wavelengths_nm)
-        if mismatch := band_mismatch(*grids):
-            raise SorterError(
-                f"{first.origin} and {other.origin} have different wavelengths ({mismatch}); "
-                "use recordings from one camera"
-            )
+@dataclass(frozen=True, eq=False, repr=False)
+class _Reordered(Recording):
+    """Its reflectance has another recording's order of bands. Raw lines keep their own."""
+
+    order: Integers
+
+    @property
+    def wavelengths_nm(self) -> Floats | None:
+        grid = self.calibration.wavelengths_nm
+        return None if grid is None else grid[self.order]
+
+    def reflectance(self, start: int = 0, stop: int | None = None) -> Floats:
+        return super().reflectance(start, stop)[:, self.order]
+
+
+def _like(first: Recording, other: Recording) -> Recording:
+    grids = (first.bands, first.wavelengths_nm, other.bands, other.wavelengths_nm)
+    if not (mismatch := band_mismatch(*grids)):
+        return other
+    if (order := matching_order(first.wavelengths_nm, other.wavelengths_nm)) is None:
+        raise SorterError(
+            f"{first.origin} and {other.origin} have different wavelengths ({mismatch}); "
+            "use recordings from one camera"
+        )
+    return _Reordered(**vars(other), order=order)
 
 
 def _mean_spectrum(recording: Recording) -> Floats:

@@ -92,6 +92,9 @@ def open_recording(
             f"{origin} has the reference {dark or white} but no {missing} one; "
             f"give it with --{missing}"
         )
+    elif header.gains:
+        calibration = Calibration.from_gains(*header.gains, format.pixels, grid)
+        note = "no references found; calibrated with the header's gain and offset values"
     else:
         calibration = Calibration.from_scale(format.bands, format.pixels, header.scale or 1, grid)
         note = "no references found; taken as already calibrated"

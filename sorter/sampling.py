@@ -112,8 +112,11 @@ class Sampler:
                 labels = labels * (random.random(labels.shape) < chances[labels])
                 if labels.any():
                     block = recording.reflectance(span.start, span.stop).transpose(0, 2, 1)
+                    seen = recording.read(span.start, span.stop).any(axis=1)
                     for value, name in enumerate(names, 1):
-                        self._add(name, block[labels == value], groups[span][labels == value])
+                        # All zeros is a missing pixel, or a belt that was blanked out.
+                        where = (labels == value) & (seen | (name == BACKGROUND_NAME))
+                        self._add(name, block[where], groups[span][where])
                 self._progress(f"Reading {recording.name}", span.stop, recording.lines)
 
     def _add_library(

@@ -74,9 +74,11 @@ class ArrayCube:
         copy_bridging(lines, out)
 
 
-def read_image(path: Path) -> Array:
-    """The file's only picture, as (lines, pixels)."""
-    name = _choose(path, _shapes(path), None, "mask", lambda s: len(s) == 2 and min(s) > 1)
+def read_image(path: Path, check_size: Callable[[Path, int], None]) -> Array:
+    """The file's only picture, as (lines, pixels). `check_size` may refuse it unread."""
+    shapes = _shapes(path)
+    name = _choose(path, shapes, None, "mask", lambda s: len(s) == 2 and min(s) > 1)
+    check_size(path, math.prod(shapes[name]))
     return np.array(_load(path, name))
 
 

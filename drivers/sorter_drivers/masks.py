@@ -31,7 +31,7 @@ def read_mask(path: Path, names: Mapping[str, str] | None = None) -> Mask:
     if path.suffix.lower() == ".png":
         values, coloured = _read_png(path, by_colour={key[:1] for key in names or {}} == {"#"})
     elif is_array_file(path):
-        values, coloured = read_image(path), False
+        values, coloured = read_image(path, _check_size), False
     else:
         cube = Cube.open(path)
         if cube.format.bands != 1:

@@ -19,6 +19,10 @@ def events_path(header: Path) -> Path:
     return header.with_suffix(".events.jsonl")
 
 
+def setups_path(header: Path) -> Path:
+    return header.with_suffix(".setups")
+
+
 def timing_rows(stamps: Iterable[Stamp]) -> bytes:
     return b"".join(b"%d,%d,%d,%d\n" % stamp for stamp in stamps)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sorter_models.arrays import Floats
+from sorter_models.arrays import Floats, Integers
 
 
 def describe_bands(bands: int, wavelengths_nm: Floats | None) -> str:
@@ -27,3 +27,11 @@ def band_mismatch(
     if shifts[worst] <= tolerance:
         return None
     return f"{both}; band {worst} differs by {shifts[worst]:.3g} nm"
+
+
+def matching_order(wanted_nm: Floats | None, given_nm: Floats | None) -> Integers | None:
+    """The indices that put the given bands into the wanted order, if they are the same bands."""
+    if wanted_nm is None or given_nm is None or len(wanted_nm) != len(given_nm):
+        return None
+    order = np.argsort(given_nm, kind="stable")[np.argsort(np.argsort(wanted_nm, kind="stable"))]
+    return None if band_mismatch(len(order), wanted_nm, len(order), given_nm[order]) else order

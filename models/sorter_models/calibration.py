@@ -83,6 +83,15 @@ class Calibration:
         dark = np.zeros((bands, pixels), np.float32)
         return cls(dark, np.full_like(dark, 1 / scale), Repairs.plan(dark > 0), wavelengths_nm)
 
+    @classmethod
+    def from_gains(
+        cls, gains: Floats, offsets: Floats, pixels: int, wavelengths_nm: Floats | None
+    ) -> Self:
+        """For `raw * gain + offset` in each band. A band whose gain is 0 is bridged."""
+        zeros = np.divide(-offsets, gains, out=np.zeros(len(gains)), where=gains != 0)
+        dark, gain = (np.repeat(v[:, None], pixels, 1).astype(np.float32) for v in (zeros, gains))
+        return cls(dark, gain, Repairs.plan(gain == 0), wavelengths_nm)
+
     def without_bands(self, bad: Array) -> Self:
         """The same, with these bands bridged like dead ones."""
         dead = (self.gain == 0) | bad[:, None]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers
-from sorter_models.bands import band_mismatch
+from sorter_models.bands import band_mismatch, matching_order
 from sorter_models.classifiers import Classifier
 from sorter_models.errors import ModelError, require
 from sorter_models.foreground import Foreground
@@ -87,12 +87,8 @@ def adapter_for(
     mismatch = band_mismatch(model.bands, ours, bands, wavelengths_nm)
     if not mismatch:
         return None
-    if ours is not None and wavelengths_nm is not None and bands == model.bands:
-        order = np.argsort(wavelengths_nm, kind="stable")[
-            np.argsort(np.argsort(ours, kind="stable"))
-        ]
-        if not band_mismatch(bands, ours, bands, wavelengths_nm[order]):
-            return Linear.of(np.eye(bands)[order])
+    if (order := matching_order(ours, wavelengths_nm)) is not None:
+        return Linear.of(np.eye(bands)[order])
     remedy = "train a model on this camera's recordings"
     if (model.from_library or of_library) and ours is not None and wavelengths_nm is not None:
         if covered(wavelengths_nm, ours)[model.kept].all():

@@ -74,9 +74,8 @@ class PixelLabeller:
                 f"a line must have (bands, pixels) {self._shape}, like its references, "
                 f"not {raw.shape[1:]}"
             )
-        if raw.dtype not in RAW_TYPES:
-            raw = raw.astype(np.float32)
-        if 0 < len(raw) <= _BATCH_LINES and self._only_labels:  # the usual case, kept short
+        usual = raw.dtype in RAW_TYPES
+        if usual and 0 < len(raw) <= _BATCH_LINES and self._only_labels:  # kept short
             return Labelled(self._classify(raw)[:, : self._shape[1]].copy())
         pixels, grading = self._shape[1], self._grading
         labels = np.empty((len(raw), pixels), np.uint8)
@@ -84,7 +83,7 @@ class PixelLabeller:
         rows = np.empty((len(raw), *grading.features.shape[1:]), np.float32) if grading else None
         for start in range(0, len(raw), _BATCH_LINES):
             span = slice(start, start + _BATCH_LINES)
-            lines = raw[span]
+            lines = raw[span] if usual else raw[span].astype(np.float32)
             if self._adapter:
                 self._adapter.run(lines)
                 lines = self._adapter.features[: len(lines)]

@@ -31,6 +31,7 @@ class Planner:
         self._pixels = pixels
         self._line_masks: list[tuple[Bank, Array, Array]] = []
         self._blind_until_us: int | None = None  # how far unseen belt has been rejected
+        self._dark_until_mm = -math.inf
 
     def for_object(self, item: SortedObject) -> Eject:
         top, left, bottom, right = item.bbox
@@ -115,10 +116,21 @@ class Planner:
         channels = list(self._banks[REJECT].channels)
         return [Eject(None, channels, now_us + self._margin_us, self._blind_until_us, REJECT)]
 
+    def for_darkness(self, stamp: Stamp, now_us: int) -> list[Eject]:
+        """While lines come but show nothing, reject their belt in stretches, from `stamp` on."""
+        track = self.track
+        position_mm = track.position_mm(stamp)
+        if not self.rejects_unseen or position_mm + track.line_step_mm <= self._dark_until_mm:
+            return []
+        start_mm = self._dark_until_mm
+        self._dark_until_mm = position_mm + self._belt.speed_mm_s * _BLIND_PULSE_US / 1e6
+        return self._reject_all(start_mm, self._dark_until_mm, now_us)
+
     def interrupt(self) -> None:
         """After an outage, nothing is known of how far the belt has gone."""
         if last := self.track.last:
             self._blind_until_us = self._blind_until_us or last.capture_us
+        self._dark_until_mm = -math.inf
         self.track.forget()
 
     def _reject_all(self, start_mm: float, stop_mm: float, now_us: int) -> list[Eject]:

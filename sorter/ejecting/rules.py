@@ -53,8 +53,15 @@ def _joined(item: SortedObject, piece: SortedObject) -> SortedObject:
     """A piece that was ejected takes the rest with it."""
     (top, left, bottom, right), before = item.bbox, piece.bbox
     decided = item if piece.action == ACCEPT else piece
+
+    def mean(ours: float, theirs: float) -> float:
+        return (ours * item.area + theirs * piece.area) / (item.area + piece.area)
+
+    earlier = piece.grade or {}
     return replace(
         item,
+        confidence=mean(item.confidence, piece.confidence),
+        grade=item.grade and {k: mean(v, earlier.get(k, v)) for k, v in item.grade.items()},
         counts=dict(Counter(item.counts) + Counter(piece.counts)),
         area=item.area + piece.area,
         bbox=(min(top, before[0]), min(left, before[1]), bottom, max(right, before[3])),

@@ -70,12 +70,12 @@ class Health:
 
     @property
     def inspecting(self) -> bool:
-        if not self._acquisition.connected or self.stopping or self._counts_down or self._dark:
+        if not self._acquisition.connected or self.stopping or self._counts_down or self.dark:
             return False
         return self._triggered or bool(self._last and now_us() - self._last.t_us < _SILENCE_US)
 
     @property
-    def _dark(self) -> bool:
+    def dark(self) -> bool:
         return self._dark_looks >= _DARK_LOOKS
 
     @property
@@ -116,12 +116,12 @@ class Health:
     def review(self) -> None:
         source = self._acquisition
         silent = source.connected and not (self.inspecting or source.ring.unread)
-        silent = silent and not (self.stopping or self._counts_down or self._dark)
+        silent = silent and not (self.stopping or self._counts_down or self.dark)
         self.set_alarm("encoder", self._encoder_alarm())
         self.set_alarm("camera", source.fault or ("no lines are coming" if silent else None))
         self.set_alarm("actuator", self.actuator_fault)
-        dark = "the camera sees nothing; check the lamps, the shutter and the lens"
-        self.set_alarm("darkness", dark if self._dark else None)
+        blind = "the camera sees nothing; check the lamps, the shutter and the lens"
+        self.set_alarm("darkness", blind if self.dark else None)
         self._review_moments()
         if self.ready and not self._was_ready and not source.layout.lossless:
             log.info("ready")

@@ -5,7 +5,7 @@ import sorter
 from sorter import events
 from sorter.decider import Setup
 from sorter.ejecting.geometry import check_geometry, make_banks
-from sorter.ejecting.rules import check_rules, judge
+from sorter.ejecting.rules import Judge, check_rules, judge
 from sorter.settings.schema import Belt, Ejector, LineSettings, Outlet, Rule
 from sorter_drivers.lines import Stamp
 from tests.ejecting.virtual_line import VirtualLine
@@ -95,6 +95,15 @@ def test_the_pieces_of_a_long_object_are_judged_together(line_with):
     assert [item.action for item in line.objects] == ["accept", "reject", "reject"]
 
 
+def test_the_pieces_of_a_long_rock_share_their_grade():
+    rules, judge_piece = [Rule("reject", grade="iron", max_grade=0.5)], Judge()
+    for flags, lines, iron in ((("deadline",), (0, 89), 0.9), (("continued",), (90, 99), 0.1)):
+        area, box = 10 * (lines[1] + 1 - lines[0]), (lines[0], 0, lines[1], 9)
+        piece = sorter.SortedObject(0, "ore", {}, area, box, (0, 0), flags, grade={"iron": iron})
+        assert judge_piece(rules, piece).action == "accept"
+    assert judge(rules, piece).action == "reject"
+
+
 def test_frames_that_come_in_a_burst_do_not_fire_early(line_with):
     """A triggered camera without timestamps: capture is taken to be arrival."""
     line, labels = line_with(belt=Belt(1000, 70, "trigger", 1)), pear()
@@ -143,6 +152,20 @@ def test_belt_that_passes_in_an_outage_is_rejected_without_a_break(line_with):
     pulses = np.array([times for channel, *times in line.pulses if channel == 0]) - START_US
     assert (pulses[0, 0], pulses[-1, 1]) == pytest.approx((349_000, 2_300_000), abs=500)
     assert (pulses[1:, 0] - pulses[:-1, 1] < 500).all()
+
+
+@pytest.mark.parametrize("belt_settings", [BELT, Belt(1000, 70, "trigger", 1)])
+def test_belt_that_passes_in_darkness_is_rejected_without_a_break(line_with, belt_settings):
+    lines = {p: line_with(belt=belt_settings, on_uninspected=p) for p in ("accept", "reject")}
+    for line in lines.values():
+        for first, last, dark in ((0, 400, False), (400, 1000, True), (1000, 1800, False)):
+            line.decider.in_darkness = dark
+            feed(line, np.zeros((1800, 70), np.uint8), range(first, last))
+    assert lines["accept"].pulses == []
+    assert [channel for channel, *_ in lines["reject"].pulses] == [*range(7)]
+    _, open_us, close_us = lines["reject"].pulses[0]
+    first, last = (round((t_us - START_US) / 1000) - 300 for t_us in (open_us, close_us))
+    assert first < 400 < 999 <= last <= 1200  # the lines that were then at the nozzles
 
 
 def test_with_an_encoder_a_lost_camera_is_rejected_by_the_clock(line_with):

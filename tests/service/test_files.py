@@ -2,14 +2,24 @@
 
 import gzip
 import os
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
+from spectral.io import envi
 
 import sorter
-from tests.support import WAVELENGTHS, counts_for, run_sorter, write_envi, write_mask, write_scan
+from tests.support import (
+    SPECTRA,
+    WAVELENGTHS,
+    call_sorter,
+    counts_for,
+    write_envi,
+    write_mask,
+    write_scan,
+)
 
 SHUFFLED = np.random.default_rng(0).permutation(12)
 
@@ -41,6 +51,34 @@ def test_bands_in_another_order(belt, check, clean, tmp_path, order):
     check(scan := write_envi(tmp_path / "a.hdr", clean[:, order], **fields))
     model = sorter.train(scans=[(scan, belt.mask)], classifier="lda", preprocess=["derivative"])
     assert sorter.evaluate(model, scans=[(belt.scan, belt.mask)])["accuracy"] > 0.999
+
+
+def test_one_training_takes_recordings_with_bands_in_any_order(belt, clean, tmp_path):
+    other = write_envi(tmp_path / "a.hdr", clean[:, SHUFFLED], wavelength=WAVELENGTHS[SHUFFLED])
+    scans = [(belt.scan, belt.mask), (other, belt.mask)]
+    model = sorter.train(scans=scans, classifier="gml")
+    assert model.class_spectra[:, 0] == pytest.approx(SPECTRA[1:], abs=0.001)
+    assert sorter.evaluate(belt.model, scans=scans, report=tmp_path / "r.html")["accuracy"] == 1
+
+
+def test_missing_pixels_are_not_learnt(belt, clean, tmp_path):
+    clean[20:35, :, 30:40] = np.nan
+    model = sorter.train(
+        scans=[(write_envi(tmp_path / "a.hdr", clean), belt.mask)], classifier="gml"
+    )
+    assert model.class_spectra[:, 0] == pytest.approx(SPECTRA[1:], abs=0.001)
+
+
+@pytest.mark.parametrize("kind", ["data", "data_reflectance"])
+def test_gains_and_offsets(check, clean, tmp_path, kind):
+    gains, offsets = np.linspace(1e-4, 3e-4, 12), np.linspace(-0.1, 0.1, 12)
+    stored = ((clean - offsets[:, None]) / gains[:, None]).round().astype(np.int16)
+    gains[5] = 0  # as for a band that was never calibrated
+    fields = {f"{kind}_gain_values": gains, f"{kind}_offset_values": offsets}
+    recording = check(write_envi(tmp_path / "a.hdr", stored, **fields))
+    assert np.abs(recording.reflectance() - clean).max() < 0.02
+    with pytest.raises(sorter.SorterError, match="gain values' must be 12 numbers"):
+        sorter.open_recording(write_envi(tmp_path / "b.hdr", stored, data_gain_values=[1, 2]))
 
 
 def test_bad_bands_and_gaps(check, clean, tmp_path):
@@ -122,14 +160,26 @@ def test_convert(belt, check, clean, tmp_path):
     savemat(tmp_path / "a.mat", {"other": clean[:2], "ours": clean.transpose(1, 0, 2)})
     np.savetxt(tmp_path / "nm.txt", WAVELENGTHS)
     options = ["--variable", "ours", "--axes", "bands,lines,pixels", "--wavelengths", "nm.txt"]
-    run_sorter("convert", "a.mat", "--out", "a.hdr", *options, cwd=tmp_path)
+    call_sorter("convert", "a.mat", "--out", "a.hdr", *options, cwd=tmp_path)
     assert check(tmp_path / "a.hdr").wavelengths_nm == pytest.approx(WAVELENGTHS)
 
     scan = write_scan(tmp_path / "cut.hdr", np.pad(belt.labels, ((0, 9), (0, 0))))
     os.truncate(scan.with_suffix(".raw"), 120 * 12 * 70 * 2 + 5)
-    assert "exists" in run_sorter("convert", scan, "--salvage", "--out", scan, fails=True).stderr
-    run_sorter("convert", scan, "--salvage", "--out", tmp_path / "whole/belt.hdr")
+    assert "exists" in call_sorter("convert", scan, "--salvage", "--out", scan, fails=True).stderr
+    call_sorter("convert", scan, "--salvage", "--out", tmp_path / "whole/belt.hdr")
     check(tmp_path / "whole")
+
+
+def test_a_copy_keeps_band_widths_and_sidecars(clean, tmp_path):
+    scan = write_envi(tmp_path / "a.hdr", clean, wavelength=WAVELENGTHS / 1000, fwhm=[0.005] * 12)
+    call_sorter("convert", scan, "--out", tmp_path / "b.hdr")
+    assert envi.read_envi_header(str(tmp_path / "b.hdr"))["fwhm"] == ["5.0"] * 12
+    stored = Path(__file__).parents[1] / "formats/v1/recording"
+    call_sorter("convert", stored, "--out", tmp_path / "copy/new.hdr")
+    for name in ("timing.csv", "events.jsonl", "setups/0/line.model"):
+        assert (tmp_path / f"copy/new.{name}").read_bytes() == (
+            stored / f"belt.{name}"
+        ).read_bytes()
 
 
 def test_references_of_other_lengths_and_exposures(belt, check, tmp_path, caplog):

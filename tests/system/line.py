@@ -37,7 +37,7 @@ class Line:
         self.played = counts_for(self.labels)
         camera.load(self.played, "Mono12Packed", rate=RATE)
         self.camera, self.folder, self.file = camera, folder, folder / "line.toml"
-        self.port, self._actuator_port = free_port(), free_port()
+        self.port, self.actuator_port = free_port(), free_port()
         self.write()
 
     def write(self, *tables, source=(), actuator=(), dashboard=("enabled = false",)):
@@ -46,7 +46,7 @@ class Line:
         if any("[ejector]" in table for table in tables):
             rows += [
                 "[actuator]",
-                f"address = {self._actuator_port}",
+                f"address = {self.actuator_port}",
                 "max_late_ms = 100",
                 *actuator,
             ]

@@ -41,6 +41,18 @@ def test_the_line_recovers(plant, faults):
     assert plant.finish()["lines_lost"] == 0
 
 
+def test_darkness_counts_as_unseen_belt(line, camera):
+    line.write(EJECTOR.replace("channels = 7", 'channels = 7\non_uninspected = "reject"'))
+    with line.running() as (_, watcher):
+        watcher.until(lambda status: status["lines_sorted"])
+        camera.fault("lamp_out")
+        watcher.until(lambda status: "darkness" in status["alarms"])
+        ejects = watcher.messages["eject"]
+        ejects.clear()
+        watcher.until(lambda _: len(ejects) > 2)
+    assert all(eject["channels"] == [*range(7)] for eject in ejects)
+
+
 def test_a_stalled_subscriber(plant, camera, line):
     camera.load(line.played, rate=4000)
     plant.start(ejector=EJECTOR.replace(f"= {RATE}", "= 4000").replace("= 200", "= 2000"))

@@ -1,4 +1,4 @@
-"""Files past the limits are refused by a process that could not hold them."""
+"""What is past the limits is refused: files, by a process that could not hold them."""
 
 import gzip
 import io
@@ -10,9 +10,13 @@ import sys
 import zipfile
 import zlib
 
+import h5py
 import numpy as np
+import zmq
 
-from tests.support import write_envi
+from tests.support import free_port, write_envi
+from tests.system.line import EJECTOR, stop
+from tests.system.web import request
 
 CAPPED = """
 import json, resource, sys
@@ -59,6 +63,15 @@ def png_of(path, side):
     return path
 
 
+def picture_of(path, side):
+    """Of zeros that take no room."""
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file.create_dataset("gt", (side, side), np.uint8)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    return path
+
+
 def with_a_claim(model, path):
     claim = io.BytesIO()
     np.lib.format.write_array_header_1_0(
@@ -78,6 +91,9 @@ def test_what_is_too_large_is_refused_under_a_memory_cap(belt, tmp_path):
     (tmp_path / "many.csv").write_text(
         "class," + ",".join(map(str, range(300, 9300))) + "\nx" + ",1" * 9000
     )
+    tall = np.zeros((30_000, 1, 1), np.uint8)
+    mask = write_envi(tmp_path / "mask.hdr", tall, samples=10**4, file_type="ENVI Classification")
+    hollow(tmp_path / "mask.raw", 3 * 10**8)
     cases = {
         hollow(tmp_path / "long.hdr", 1 << 32): "larger than the 4 MiB",
         hollow(tmp_path / "long.csv", 1 << 32): "larger than the 128 MiB",
@@ -90,6 +106,9 @@ def test_what_is_too_large_is_refused_under_a_memory_cap(belt, tmp_path):
         write_envi(tmp_path / "far.hdr", TINY, header_offset=10**15): "truncated",
         bomb: "accepted",  # as far as its header goes
         png_of(tmp_path / "wide.png", 60_000): "pixels of a mask",
+        picture_of(tmp_path / "wide.mat", 20_000): "pixels of a mask",
+        picture_of(tmp_path / "wider.mat", 40_000): "save it as .npy",
+        mask: "pixels of a mask",
         zip_of(tmp_path / "big.xlsx", 513): "more than 512 MiB",
         zip_of(tmp_path / "big.model", 257): "more than 256 MiB",
         zip_of(tmp_path / "wordy.model", 200): "larger than 4 MiB",
@@ -99,3 +118,25 @@ def test_what_is_too_large_is_refused_under_a_memory_cap(belt, tmp_path):
     assert done.returncode == 0, done.stderr
     for cause, row in zip(cases.values(), done.stdout.splitlines(), strict=True):
         assert cause in json.loads(row)
+
+
+def is_cut_off_for(message, kind, address):
+    with zmq.Context() as context, context.socket(kind) as socket:
+        socket.linger = 0
+        with socket.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+            socket.connect(f"tcp://127.0.0.1:{address}")
+            socket.send(message)
+            return bool(monitor.poll(30_000))
+
+
+def test_oversized_messages_and_uploads_do_not_disturb_the_line(line):
+    line.write(EJECTOR, dashboard=[f"port = {(port := free_port())}"])
+    with line.running() as (process, watcher):
+        watcher.until(lambda status: status["lines_sorted"])
+        message = b"\x01" + bytes(64 << 10)
+        assert is_cut_off_for(message, zmq.XSUB, line.port)
+        assert is_cut_off_for(message, zmq.DEALER, line.actuator_port)
+        upload = bytes((32 << 20) + 1)
+        assert request(port, "/api/teach/mask", "PUT", upload, X_Requested_With="test")[0] == 413
+        assert request(port, "/healthz")[0] == 200
+        assert stop(process, watcher)["lines_lost"] == 0

@@ -111,23 +111,54 @@ class Header:
         return value
 
     @cached_property
+    def gains(self) -> tuple[Array, Array] | None:
+        """Each band's factor and offset. Those to radiance give way to a reflectance scale."""
+        for prefix in ("data reflectance", *["data"] * (self.scale is None)):
+            keys = {f"{prefix} gain values": 1, f"{prefix} offset values": 0}
+            gain, offset = (self._per_band(*pair) for pair in keys.items())
+            if gain.any() and ((gain != 1).any() or offset.any()):
+                return np.resize(gain, self.shape[1]), np.resize(offset, self.shape[1])
+        return None
+
+    def _per_band(self, key: str, default: float) -> Array:
+        if not len(values := self._numbers(key)):
+            return np.full(1, default)
+        bands = self.shape[1]
+        sizes = np.abs(values[values != 0])
+        if len(values) not in (1, bands) or not ((sizes >= 1e-12) & (sizes <= 1e9)).all():
+            raise self.error(
+                f"'{key}' must be {bands} numbers of a usual size; correct or remove it"
+            )
+        return values
+
+    def _numbers(self, key: str) -> Array:
+        try:
+            return np.array(re.findall(r"[^\s,]+", self.fields.get(key, "")), float)
+        except ValueError as error:
+            raise self.error(f"'{key}' is not a list of numbers ({error})") from None
+
+    @cached_property
     def ignore_value(self) -> float | None:
         return self.number("data ignore value")
 
     @cached_property
     def wavelengths_nm(self) -> Array | None:
-        listed = re.findall(r"[^\s,]+", self.fields.get("wavelength", ""))
-        if not listed:
+        if not len(values := self._numbers("wavelength")):
             return None
-        try:
-            values = np.array(listed, float)
-        except ValueError as error:
-            raise self.error(f"'wavelength' is not a list of numbers ({error})") from None
         if len(values) != (bands := self._spectral_size):
             message = "%s lists %d wavelengths for %d bands; going on without wavelengths"
             log.warning(message, self.path, len(values), bands)
             return None
         return to_nanometres(values, self.fields.get("wavelength units", ""))
+
+    @property
+    def widths_nm(self) -> Array | None:
+        """The bands' `fwhm`, which is in the wavelengths' unit."""
+        widths, grid = self._numbers("fwhm"), self.wavelengths_nm
+        if grid is None or widths.shape != grid.shape:
+            return None
+        converted: Array = np.round(widths * grid / self._numbers("wavelength"), 4)
+        return converted
 
     @cached_property
     def bad_bands(self) -> Array | None:
