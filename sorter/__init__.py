@@ -33,7 +33,7 @@ __all__ = [
     "train",
 ]
 
-# Imported on first use, so that `sorter --help` and the acquisition process never load numba.
+# Imported on first use, so that `sorter --help` and the helper processes start quickly.
 _HOMES = {
     "sorter.engine": ("Result",),
     "sorter.errors": ("SorterError",),

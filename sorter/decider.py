@@ -143,7 +143,8 @@ class Decider:
             if planner and not planner.by_lines:
                 self._eject([planner.for_object(item) for item in judged if item.action != ACCEPT])
         if planner and result.objects:
-            planner.track.count_objects(len(result.objects))
+            ended = sum("length_limit" not in item.flags for item in result.objects)
+            planner.track.count_objects(ended)
         self.listener.decided(result)
 
     def _eject(self, pulses: list[Eject]) -> None:

@@ -28,8 +28,9 @@ from sorter.settings.reading import read_settings
 from sorter.settings.schema import LineSettings, Link, Sorting
 from sorter.spreading import on_cluster, on_cores
 from sorter.stream.acquisition import Acquisition
+from sorter.stream.outputs import Outputs
 from sorter.stream.publisher import Publisher, publishing
-from sorter.stream.run import Outputs, Run
+from sorter.stream.run import Run
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.lines import now_us

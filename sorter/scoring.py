@@ -57,7 +57,7 @@ class Tally:
             where, (top, left, bottom, right) = tuple(region.coords.T), region.bbox
             verdict = given.get(((top, left, bottom - 1, right - 1), region.area))
             if verdict is None:  # it was decided in pieces
-                verdict = self._winner(self._index_of_label[voted[where]], self._share)
+                verdict = self._winner(self._index_of_label[voted[where]])
             verdicts[region.label] = verdict
             self._spurious += bool(truth[where].max() == BACKGROUND)
         pairs = []
@@ -65,7 +65,7 @@ class Tally:
             if region.area >= min_pixels:
                 where = tuple(region.coords.T)
                 verdict = int(np.bincount(verdicts[found[where]]).argmax())
-                pairs.append((self._winner(truth[where], self._share), verdict))
+                pairs.append((self._winner(truth[where]), verdict))
         self._add("objects", *np.array(pairs, int).reshape(-1, 2).T)
 
     def to_dict(self) -> dict[str, Any]:
@@ -77,9 +77,9 @@ class Tally:
             stages["objects"]["spurious"] = self._spurious
         return {**stages.pop("pixels"), **stages}
 
-    def _winner(self, indices: Array, share: float) -> int:
+    def _winner(self, indices: Array) -> int:
         counts = np.bincount(indices)
-        won = counts.max() / len(indices) > share
+        won = counts.max() / len(indices) > self._share
         return int(counts.argmax()) if won else self.names.index(MIXED_NAME)
 
     def _add(self, stage: str, truth: Array, predicted: Array) -> None:

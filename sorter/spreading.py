@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from multiprocessing.connection import Connection, wait
+from multiprocessing.connection import wait
 from typing import Any
 
 from sorter.errors import SorterError
 from sorter.progress import Progress
-from sorter.stream.worker import Worker
+from sorter.stream.worker import Worker, call
 
 Jobs = Sequence[Callable[[], Any]]
 
@@ -21,17 +21,13 @@ def on_cores(jobs: Jobs, cores: int, progress: Progress) -> list[Any]:
         while len(results) < len(jobs):
             progress(_TASK, len(results), len(jobs))
             while len(running) < cores and (number := len(results) + len(running)) < len(jobs):
-                worker = stack.enter_context(closing(Worker("replay", _work, jobs[number])))
+                worker = stack.enter_context(closing(Worker("replay", call, jobs[number])))
                 running[worker.channel] = number, worker
             for channel in wait(list(running)):
                 number, worker = running.pop(channel)
                 results[number] = worker.outcome(None)
                 worker.close()
     return [results[number] for number in range(len(jobs))]
-
-
-def _work(_: Connection, job: Callable[[], Any]) -> Any:
-    return job()
 
 
 def on_cluster(jobs: Jobs, address: str, progress: Progress) -> list[Any]:

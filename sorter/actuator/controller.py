@@ -69,7 +69,8 @@ class Controller:
             self._heartbeat = None
             self.schedule.clear()
         if self._heartbeat and self._heartbeat.refusal:
-            return now_us + _POLL_US  # the outputs are another actuator's
+            self._panel.set_valves(frozenset())  # the outputs are another's; only undo our own
+            return now_us + _POLL_US
         panel = self._panel
         permitted = all(panel.inputs) and not panel.fault
         wanted = self.schedule.advance(now_us, allowed=permitted and not self._sorter_fault)

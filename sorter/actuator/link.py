@@ -14,10 +14,11 @@ from sorter.actuator.protocol import (
     Envelope,
     Heartbeat,
     Report,
+    dropped_pulses,
     fields_of,
 )
 from sorter.settings.schema import Actuator
-from sorter.stream.links import Socket, serving
+from sorter.stream.links import Socket, readable, serving
 from sorter.stream.messages import EJECT, Numbering
 from sorter_drivers.lines import now_us
 
@@ -29,13 +30,20 @@ class ActuatorLink:
     """It is served from the sorting loop, so that a sorter that hangs falls silent."""
 
     def __init__(self, socket: Socket, settings: Actuator) -> None:
-        self.report: Report | None = None
         self._socket = socket
         self._timeout_us = settings.heartbeat_timeout_ms * 1000
         self._peer: bytes | None = None
-        self._heard_us = self.unsent = 0
+        self._heard_us = 0
         self._actuator_run = ""
-        self._counts: dict[str, dict[str, int]] = {}  # for each start of the actuator
+        self.start_run()
+
+    def start_run(self) -> None:
+        """The counts are those of one run of the sorter."""
+        self.report: Report | None = None
+        self.unsent = 0
+        # For each start of the actuator: its counts, and the pulses that were planned before it.
+        self._counts: dict[str, dict[str, int]] = {}
+        self._planned_before: dict[str, int] = {}
 
     def fileno(self) -> int:
         return self._socket.fileno()
@@ -45,7 +53,7 @@ class ActuatorLink:
         return self.report is not None and now_us() - self._heard_us < self._timeout_us
 
     def send(self, topic: bytes, body: bytes) -> None:
-        """Never waits. What the actuator misses, it counts as lost."""
+        """Never waits. What the actuator misses is counted as lost."""
         if self._peer:
             self._socket.send_multipart([self._peer, topic, body])
         else:
@@ -54,7 +62,7 @@ class ActuatorLink:
     def answer(self, numbering: Numbering, heartbeat: Callable[[int], Heartbeat]) -> None:
         """Answer the reports that have come. Call it right before waiting on `fileno`."""
         for _ in range(_MOST_AT_ONCE):
-            if not int(self._socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
+            if not readable(self._socket):
                 return
             peer, *parts = self._socket.recv_multipart()
             try:
@@ -64,6 +72,7 @@ class ActuatorLink:
             except (IndexError, ValueError, RecursionError):
                 continue
             beat = heartbeat(report.t_us)
+            self._planned_before.setdefault(envelope.run, beat.ejects)
             if self.answering and envelope.run != self._actuator_run:
                 beat = msgspec.structs.replace(beat, refusal="another actuator serves this sorter")
             else:
@@ -89,6 +98,10 @@ class ActuatorLink:
         return written_us > t_us + _DELIVERY_US and not self.report.pending
 
     def _take(self, peer: bytes, actuator_run: str, report: Report, run: str) -> None:
+        if actuator_run != self._actuator_run and (last := self._counts.get(self._actuator_run)):
+            # What its predecessor never told of is lost with it.
+            told = self.counts["fired"] + dropped_pulses(self.counts) + self.unsent
+            last["lost"] = last.get("lost", 0) + max(0, self._planned_before[actuator_run] - told)
         if report.sorter_run == run:
             self._counts[actuator_run] = report.counts
         elif not report.fault:

@@ -61,9 +61,10 @@ class Panel:
             self._steps.append(
                 lambda: self._write(frozenset() if self.fault else self.open_channels)
             )
-        self._steps += (partial(self._read, name) for name in Inputs._fields)
         changed = (item for item in signals._asdict().items() if item not in self._written.items())
         self._steps += (partial(self._signal, *item) for item in changed)
+        # Last, so that the PLC hears of the fault when it is an input that cannot be read.
+        self._steps += (partial(self._read, name) for name in Inputs._fields)
 
     def _write(self, channels: frozenset[int]) -> None:
         started_us = self._clock()
@@ -84,8 +85,9 @@ class Panel:
         try:
             action()
         except DeviceLostError as error:
+            urgent = self.open_channels and not self.fault  # they may still be within reach
+            self._due_us = self._clock() + (0 if urgent else _RETRY_US)
             self.fault, self.has_read = str(error), True
             self._steps.clear()
-            self._due_us = self._clock() + _RETRY_US
             return False
         return True

@@ -20,6 +20,7 @@ class _Pulse:
     stop: float
     channels: list[int] = field(compare=False)  # the middle ones first
     by_position: bool = field(compare=False)
+    due_us: float = field(compare=False, default=0)  # known once it starts
 
 
 class Schedule:
@@ -30,11 +31,11 @@ class Schedule:
         self.errors_us: deque[int] = deque(maxlen=2000)
         self._max_open = ejector.max_open_valves or ejector.all_channels
         self._valve_delay_us = ejector.valve_delay_ms * 1000
-        self._tolerance = {False: max_late_us, True: max_late_us * belt.speed_mm_s / 1e6}
+        self._max_late_us = max_late_us
+        self._units_a_us = {False: 1, True: belt.speed_mm_s / 1e6}
         self._waiting: dict[bool, list[_Pulse]] = {False: [], True: []}
         self._running: list[_Pulse] = []
         self._starting: list[_Pulse] = []  # until the output confirms
-        self._advanced_us = 0
         self._captured_us, self._heard_us = 0, -math.inf
         self._measured_mm = self._reached_mm = -math.inf
         self._speed = 0.0  # mm a microsecond
@@ -58,8 +59,7 @@ class Schedule:
 
     def advance(self, now_us: int, *, allowed: bool = True) -> frozenset[int]:
         """The channels to have open now. Call `confirm` once the output has been set."""
-        position, self._advanced_us = self._position(now_us), now_us
-        clocks = {False: now_us, True: position}
+        clocks = {False: now_us, True: self._position(now_us)}
         # By position, a pulse is kept until the belt is known to be past it: it may stop short.
         ends = {False: now_us, True: self._measured_mm}
         self._running = [pulse for pulse in self._running if ends[pulse.by_position] < pulse.stop]
@@ -71,7 +71,8 @@ class Schedule:
             now = max(clocks[by_position], ends[by_position])
             while waiting and waiting[0].start <= now:
                 pulse = heapq.heappop(waiting)
-                if now - pulse.start > self._tolerance[by_position] or now >= pulse.stop:
+                pulse.due_us = now_us - (now - pulse.start) / self._units_a_us[by_position]
+                if now_us - pulse.due_us > self._max_late_us or now >= pulse.stop:
                     self.counts["late"] += 1
                 else:
                     self._start(pulse, opened, allowed and clocks[by_position] == now)
@@ -80,13 +81,16 @@ class Schedule:
     def confirm(self, now_us: int, usual_us: float, *, written: bool) -> bool:
         """False where the output took so much longer than `usual_us` that pulses must end again."""
         starting, self._starting = self._starting, []
-        late = written and now_us - self._advanced_us > self._tolerance[False] + usual_us
-        self.counts["late" if late else "fired" if written else "missed"] += len(starting)
-        if late or not written:
-            self._running = [p for p in self._running if not any(p is new for new in starting)]
-        else:
-            self.errors_us.extend(round(now_us - p.start) for p in starting if not p.by_position)
-        return not (late and starting)
+        in_time = True
+        for pulse in starting:
+            late = written and now_us - pulse.due_us > self._max_late_us + usual_us
+            self.counts["late" if late else "fired" if written else "missed"] += 1
+            if late or not written:
+                self._running = [other for other in self._running if other is not pulse]
+            elif not pulse.by_position:
+                self.errors_us.append(round(now_us - pulse.start))
+            in_time = in_time and not late
+        return in_time
 
     def next_change_us(self, now_us: int) -> float:
         edges: dict[bool, list[float]] = {

@@ -3,9 +3,8 @@
 import logging
 import os
 import select
-import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 from multiprocessing.connection import Connection
 
 import zmq
@@ -15,12 +14,11 @@ from sorter.actuator.protocol import REPORT, Report, fields_of
 from sorter.ejecting.geometry import check_geometry
 from sorter.errors import SorterError, user_errors
 from sorter.settings.schema import LineSettings
-from sorter.stream.links import Socket, connecting
+from sorter.stream.links import Socket, connecting, readable
 from sorter.stream.messages import Numbering
 from sorter.supervisor import notify_alive
 from sorter_drivers.collector import rest_collector
 from sorter_drivers.lines import now_us
-from sorter_drivers.valves import Inputs, Valves
 
 _REPORT_US = 50_000
 _MOST_AT_ONCE = 50  # messages between two looks at the valves
@@ -37,7 +35,7 @@ def serve(settings: LineSettings, stopping: Callable[[], bool]) -> Report:
     options |= {zmq.HEARTBEAT_IVL: 1000, zmq.HEARTBEAT_TIMEOUT: 3000}
     with (
         connecting(settings.actuator, zmq.DEALER, options, role="actuator") as socket,
-        _valves(settings) as valves,
+        closing(settings.actuator.output.connect(settings.ejector.all_channels)) as valves,
     ):
         controller = Controller(settings.belt, settings.ejector, settings.actuator, valves, now_us)
         _take_precedence()
@@ -65,7 +63,7 @@ def _loop(controller: Controller, socket: Socket, stopping: Callable[[], bool]) 
     numbering, report_due_us = Numbering(), 0
     while not stopping():
         for _ in range(_MOST_AT_ONCE):
-            if not _readable(socket):
+            if not readable(socket):
                 break
             controller.receive(socket.recv_multipart())
         if controller.refused:
@@ -77,50 +75,6 @@ def _loop(controller: Controller, socket: Socket, stopping: Callable[[], bool]) 
             body = numbering.encode(REPORT, fields_of(controller.report()))
             with suppress(zmq.Again):
                 socket.send_multipart([REPORT, body], zmq.DONTWAIT)
-        if not _readable(socket):  # select, because ZeroMQ's own poll counts whole milliseconds
+        if not readable(socket):  # select, because ZeroMQ's own poll counts whole milliseconds
             wait_s = max(0, min(wake_us, report_due_us) - now_us()) / 1e6
             select.select([socket.fileno()], [], [], wait_s)
-
-
-def _readable(socket: Socket) -> bool:
-    return bool(int(socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN)
-
-
-@user_errors()
-def try_valves(
-    settings: LineSettings,
-    channels: Sequence[int],
-    pulse_ms: float,
-    pause_ms: float,
-    announce: Callable[[int], None],
-) -> None:
-    """Open each valve in turn. The PLC's inputs are obeyed here too."""
-    assert settings.ejector
-    count = settings.ejector.all_channels
-    if beyond := [channel for channel in channels if channel >= count]:
-        raise SorterError(f"there is no channel {beyond[0]}; the channels are 0 to {count - 1}")
-    with _valves(settings) as valves:
-        try:
-            for channel in channels or range(count):
-                announce(channel)
-                _hold(valves, frozenset([channel]), pulse_ms)
-                _hold(valves, frozenset(), pause_ms)
-        finally:
-            valves.set_valves(frozenset())
-
-
-def _hold(valves: Valves, channels: frozenset[int], milliseconds: float) -> None:
-    end = time.monotonic() + milliseconds / 1000
-    while (left_s := end - time.monotonic()) > 0:
-        for name in Inputs._fields:
-            if not valves.read_input(name):
-                raise SorterError(f"there is no {name.replace('_', ' ')}, so the valves stay shut")
-        valves.set_valves(channels)
-        time.sleep(min(left_s, _REPORT_US / 1e6))
-
-
-@contextmanager
-def _valves(settings: LineSettings) -> Iterator[Valves]:
-    assert settings.ejector
-    with closing(settings.actuator.output.connect(settings.ejector.all_channels)) as valves:
-        yield valves

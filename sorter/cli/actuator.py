@@ -21,7 +21,8 @@ def actuator(
     pause_ms: Annotated[int, Option(metavar="N", min=1, help="Between test pulses.")] = 400,
 ) -> None:
     """Run the reject controller, which fires the valves for a sorter."""
-    from sorter.actuator.service import serve, try_valves
+    from sorter.actuator.service import serve
+    from sorter.actuator.valve_test import try_valves
     from sorter.settings.reading import read_settings, required
 
     settings = read_settings(line)

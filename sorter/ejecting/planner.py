@@ -18,7 +18,7 @@ _BLIND_PULSE_US = 200_000
 
 
 class Planner:
-    def __init__(self, belt: Belt, ejector: Ejector, pixels: int, latency_ms: float = 0) -> None:
+    def __init__(self, belt: Belt, ejector: Ejector, pixels: int, latency_ms: float) -> None:
         self.track = Track(belt)
         self.by_lines = ejector.mode == "lines"
         self.rejects_unseen = ejector.on_uninspected != ACCEPT
@@ -92,29 +92,45 @@ class Planner:
             return []
         if blind is None and (before is None or after.line == before.line + 1):
             return []
-        start_mm = self.track.position_mm(before) if before else -math.inf
-        return self._reject_all(start_mm, self.track.position_mm(after), now_us)
+        track = self.track
+        if blind is None:
+            assert before
+            start_mm = track.position_mm(before)
+        elif not track.has_encoder:
+            start_mm = track.position_at(blind)
+        elif track.speed_mm_s:
+            start_mm = -math.inf
+        else:  # a pulse by position cannot be timed before the belt's speed is known again
+            self._blind_until_us = blind
+            return []
+        return self._reject_all(start_mm, track.position_mm(after), now_us)
 
     def for_silence(self, now_us: int, *, camera_lost: bool) -> list[Eject]:
         """While no lines come, reject the unseen belt before it gets to the nozzles."""
-        last = self.track.last
+        track, last = self.track, self.track.last
         if not self.rejects_unseen or not (last or camera_lost or self._blind_until_us):
             return []
         since_us = self._blind_until_us or (last.capture_us if last else 0)
-        if not self.track.has_encoder:
-            travel_us = 1e6 * self._banks[REJECT].distance_mm / self._belt.speed_mm_s
-            lead_us = 1e6 * self._ejector.lead_margin_mm / self._belt.speed_mm_s
-            if now_us < since_us + travel_us - lead_us - self._valve_delay_us - self._margin_us:
+        if not track.has_encoder:
+            if not self._nears_the_nozzles(now_us - since_us):
                 return []
             self._blind_until_us = now_us
-            start_mm, stop_mm = self.track.position_at(since_us), self.track.position_at(now_us)
-            return self._reject_all(start_mm, stop_mm, now_us)
+            return self._reject_all(track.position_at(since_us), track.position_at(now_us), now_us)
+        # A camera that is not triggered has no other reason to be silent than a fault.
+        if last and self._belt.encoder == "counter":
+            camera_lost = camera_lost or self._nears_the_nozzles(now_us - last.capture_us)
         # Nothing tells where the belt is, so blow by the clock.
         if not camera_lost or now_us < since_us - 2 * self._margin_us:
             return []
         self._blind_until_us = now_us + self._margin_us + _BLIND_PULSE_US
         channels = list(self._banks[REJECT].channels)
         return [Eject(None, channels, now_us + self._margin_us, self._blind_until_us, REJECT)]
+
+    def _nears_the_nozzles(self, elapsed_us: int) -> bool:
+        """Whether belt that left the camera so long ago must be planned for now."""
+        way_mm = self._banks[REJECT].distance_mm - self._ejector.lead_margin_mm
+        ahead_us = elapsed_us + self._valve_delay_us + self._margin_us
+        return self.track.speed_mm_s * ahead_us / 1e6 >= way_mm
 
     def for_darkness(self, stamp: Stamp, now_us: int) -> list[Eject]:
         """While lines come but show nothing, reject their belt in stretches, from `stamp` on."""

@@ -103,13 +103,12 @@ def _judge(references: References, facts: CameraFacts) -> dict[str, Any]:
             f"white is only {signal.max():.0f} counts above dark, of {full_scale}; check the "
             "lamps, the panel and the lens cover, and calibrate again"
         )
-    dead = calibration.gain == 0
     weak = np.flatnonzero(signal < _WEAK_SHARE * signal.max())
     return {
         "white_level": round(float(np.percentile(white, 99)) / full_scale, 4),
         "dark_level": round(float(np.median(dark)) / full_scale, 4),
         "saturated_share": float(np.mean(white >= 0.999 * full_scale)),
         "weak_bands": weak.tolist(),
-        "dead_cells": int(dead.sum()),
+        "dead_cells": calibration.dead_cells,
         "dead_pixels": calibration.repairs.dead_pixels.tolist(),
     }

@@ -1,6 +1,5 @@
 """The sorter's side of the dashboard's process. Nothing here waits for that process."""
 
-import logging
 import queue
 import threading
 import time
@@ -19,8 +18,6 @@ from sorter.web.line_watch import UseModel, Wiring
 
 if TYPE_CHECKING:
     from sorter.decider import Setup
-
-log = logging.getLogger("sorter")
 
 _RESTART_S, _STOP_S = 2, 2
 

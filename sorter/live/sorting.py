@@ -5,7 +5,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,11 @@ from sorter.live.recorder_process import Plan
 from sorter.live.running import Requests, Show
 from sorter.live.stations import Stations
 from sorter.settings.schema import Archive, LineSettings
-from sorter.stream.run import Outputs, Run
+from sorter.stream.outputs import Outputs
+from sorter.stream.run import Run
 from sorter.supervisor import notify_alive
 from sorter.web.image_alarms import NAMES as IMAGE_ALARMS
+from sorter.web.line_watch import UseModel
 from sorter_drivers.collector import rest_collector
 from sorter_drivers.lines import now_us
 
@@ -86,6 +88,7 @@ class _Chores:
     recorder: Recorder | None
     dashboard: DashboardProcess | None
     show: Show | None
+    choices: list[UseModel] = field(default_factory=list)  # that wait for the loader
 
     def __call__(self) -> None:
         notify_alive()
@@ -98,9 +101,9 @@ class _Chores:
             self.requests.reload = False
             loader.reload()
         if self.dashboard:
-            for request in self.dashboard.attend():
-                if not loader.busy:
-                    loader.use_model(request.path)
+            self.choices += self.dashboard.attend()
+            if self.choices and not loader.busy:
+                loader.use_model(self.choices.pop(0).path)
             for name in (*IMAGE_ALARMS, "object_log", "dashboard"):
                 health.set_alarm(name, self.dashboard.alarms.get(name))
         if self.recorder:

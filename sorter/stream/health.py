@@ -18,6 +18,7 @@ _SILENCE_US = 500_000
 _DARK_LOOKS, _CLOCK_STEP_S = 2, 5
 _FAULT_US = 1_000_000  # the PLC's fault signal outlasts a loss by this much
 _ALARM_US = 10_000_000  # and the alarm by this much
+_SPEED_UP = "lower the line rate, or use a faster model"
 
 
 class Health:
@@ -66,7 +67,8 @@ class Health:
         first, last, self._first = self._first, self._last, None
         if first and last:
             rate = (last.line - first.line) / max(last.capture_us - first.capture_us, 1)
-            self._outage = last.capture_us, rate
+            # A triggered camera's silence until now may have been a belt at rest.
+            self._outage = now_us() if self._triggered else last.capture_us, rate
 
     @property
     def inspecting(self) -> bool:
@@ -115,8 +117,11 @@ class Health:
 
     def review(self) -> None:
         source = self._acquisition
-        silent = source.connected and not (self.inspecting or source.ring.unread)
-        silent = silent and not (self.stopping or self._counts_down or self.dark)
+        stale = source.connected and not self.inspecting
+        stale = stale and not (self.stopping or self._counts_down or self.dark)
+        silent = stale and not source.ring.unread
+        behind = stale and not silent and self._first and not source.layout.lossless
+        self.set_alarm("behind", f"sorting lags the camera; {_SPEED_UP}" if behind else None)
         self.set_alarm("encoder", self._encoder_alarm())
         self.set_alarm("camera", source.fault or ("no lines are coming" if silent else None))
         self.set_alarm("actuator", self.actuator_fault)
@@ -130,11 +135,12 @@ class Health:
     def _review_moments(self) -> None:
         if self.lines_lost > self._lost:
             self._lost = self.lines_lost
-            remedy = "lower the line rate, use a faster model, or check the network"
-            self.mention("lines_lost", f"lines were lost; {remedy}")
+            self.mention("lines_lost", f"lines were lost; check the network, {_SPEED_UP}")
         if self._link and (unfired := dropped_pulses(self._link.counts)) > self._unfired:
             self._unfired = unfired
             remedy = "check the computer's load, the network and the air"
+            if self._link.report and not self._link.report.run_permit:
+                remedy = "the actuator has no run permit from the PLC"
             self.mention("ejections", f"rejects were let through; {remedy}")
         before_s, self._utc_ahead_s = self._utc_ahead_s, time.time() - time.monotonic()
         if abs(step_s := self._utc_ahead_s - before_s) > _CLOCK_STEP_S:

@@ -13,6 +13,7 @@ from sorter.stream import keys
 
 _LARGEST_REQUEST_BYTES = 1 << 16
 _LARGEST_MESSAGE_BYTES = 1 << 20
+_EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)  # enums are slow
 
 Socket = zmq.Socket[bytes]
 Options = Mapping[zmq.SocketOption, int]
@@ -79,6 +80,11 @@ def connecting(link: Link, kind: int, options: Options, *, role: str) -> Iterato
             socket.curve_serverkey = keys.public_key(link.keys / f"{keys.SERVER}.key")
         _open(socket, socket.connect, address, {zmq.MAXMSGSIZE: _LARGEST_MESSAGE_BYTES, **options})
         yield socket
+
+
+def readable(socket: Socket) -> bool:
+    """Ask this before waiting on its descriptor, which signals only changes."""
+    return bool(int(socket.getsockopt(_EVENTS)) & _READABLE)
 
 
 def _open(socket: Socket, attach: Callable[[str], object], address: str, options: Options) -> None:

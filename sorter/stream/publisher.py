@@ -8,7 +8,7 @@ from functools import partial
 import zmq
 
 from sorter.settings.schema import Link
-from sorter.stream.links import serving
+from sorter.stream.links import readable, serving
 from sorter.stream.messages import LINE
 
 log = logging.getLogger("sorter")
@@ -16,7 +16,7 @@ log = logging.getLogger("sorter")
 _SETTLE_MS = 150  # a client sends its subscriptions one after another
 _STALL_MS, _LAST_WORDS_MS = 10_000, 2_000
 _LIVE_QUEUE, _WAITING_QUEUE = 20_000, 1_000  # messages for each subscriber
-_MORE, _EVENTS, _READABLE = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
+_MORE = int(zmq.SNDMORE)
 
 
 class Publisher:
@@ -73,7 +73,7 @@ class Publisher:
 
     def read_subscriptions(self) -> None:
         """Notices of new subscribers queue up without limit unless they are read."""
-        while int(self._socket.getsockopt(_EVENTS)) & _READABLE:
+        while readable(self._socket):
             self._note(self._socket.recv())
 
     def _note(self, notice: bytes) -> bool:

@@ -169,6 +169,9 @@ class RingReader(_Memory):
     def want_lines(self) -> None:
         self._counters[_WANTED] = 1
 
+    def skip_unread(self) -> None:
+        self._read = self._counters[_WRITTEN]
+
     def take(self, most: int) -> Batch | None:
         """The oldest unread lines, if there are any."""
         written, slots = self._counters[_WRITTEN], self._layout.slots

@@ -3,26 +3,22 @@
 import select
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Any
 
 from sorter import events
-from sorter.actuator.link import ActuatorLink
 from sorter.actuator.protocol import POSITION, Eject, Heartbeat, Position, fields_of
 from sorter.decider import Decider, Setup
 from sorter.ejecting.geometry import deadline_us
 from sorter.engine import Result
-from sorter.live.recorder import Recorder
-from sorter.replay_files import ReplayFiles
 from sorter.rerun import Rerun
 from sorter.settings.schema import LineSettings
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.health import Health
 from sorter.stream.messages import EJECT, LINE, OBJECT, STATUS, Numbering
+from sorter.stream.outputs import Outputs
 from sorter.stream.picture_checks import EndlessObject, is_dark
-from sorter.stream.publisher import Publisher
 from sorter.stream.ring import Batch
+from sorter.stream.status import Status
 from sorter.stream.tally import Tally
 from sorter_drivers.lines import Stamp, now_us
 from sorter_models.arrays import Array, Labels
@@ -32,14 +28,6 @@ _DEADLINE_TICK_S = 0.005
 _POSITION_PERIOD_US = 2_000
 _LAST_PULSES_S = 5
 _STOPPED_US = 250_000
-
-
-@dataclass
-class Outputs:
-    publisher: Publisher | None = None
-    actuator: ActuatorLink | None = None
-    files: ReplayFiles | None = None
-    recorder: Recorder | None = None
 
 
 class Run:
@@ -62,15 +50,18 @@ class Run:
         self.health = Health(acquisition, outputs.actuator, self._track, settings.triggered)
         self.tally = Tally()
         self._acquisition, self._decider, self._rerun = acquisition, decider, rerun
-        self._out, self._facts = outputs, facts
+        self._out = outputs
         self._channels = settings.ejector.all_channels if settings.ejector else 0
         self._numbering = Numbering(facts.get("name"))
-        self._deadline_us = deadline_us(settings)
+        parts = (acquisition, decider, outputs, self.health, self.tally, self._numbering)
+        self._status = Status(facts, self._channels, deadline_us(settings), *parts)
         self._position_us = self._outages = self._stalls = 0
         self._newest: Array | None = None  # lines, since the last review
         self._endless = EndlessObject()
         self._status_due = 0.0
         decider.listener = self
+        if outputs.actuator:
+            outputs.actuator.start_run()
 
     def sort(self, chores: Callable[[], None]) -> None:
         """Sort until the source ends. `chores` is called between lines, a few times a second."""
@@ -214,47 +205,12 @@ class Run:
         self._status_due = time.monotonic() + _STATUS_PERIOD_S
         if publisher := self._out.publisher:
             publisher.read_subscriptions()
-            ready = self.health.ready and not state
-            status = {
-                "state": state or ("running" if ready else "waiting"),
-                "ready": ready,
-                "alarms": self.health.alarms,
-                "t_us": now_us(),
-                "utc": datetime.now(UTC).isoformat(timespec="microseconds"),
-                **self._gauges(),
-            }
-            publisher.send(STATUS, self._numbering.encode(STATUS, status | self._counters()))
+            publisher.send(STATUS, self._numbering.encode(STATUS, self._status.message(state)))
 
     def announce_end(self, error: BaseException | None, otherwise: str) -> None:
         failed = isinstance(error, Exception)
         self.announce("failed" if failed else "stopped" if error else otherwise)
 
     def summary(self) -> dict[str, Any]:
-        return {"run": self._numbering.run, **self._counters(), "timings": self.tally.timings()}
-
-    def _gauges(self) -> dict[str, Any]:
-        references, acquisition = self._decider.setup.references, self._acquisition
-        age_hours = references.age_hours if references else None
-        return {
-            "channels": self._channels,
-            "ring_fill": min(1, round(acquisition.ring.unread / acquisition.layout.slots, 4)),
-            "reference_age_s": None if age_hours is None else round(3600 * age_hours),
-            "deadline_us": self._deadline_us,
-            "latency": self.tally.latency(),
-        }
-
-    def _counters(self) -> dict[str, Any]:
-        out = self._out
-        return {
-            **self._facts,
-            "classes": list(self._decider.setup.model.classes),
-            "pixels": self._acquisition.layout.format.pixels,
-            "lines": self.tally.lines + self.health.lines_lost,
-            "lines_sorted": self.tally.lines,
-            **self.health.counters(),
-            **self.tally.objects(),
-            "ejects": self._numbering.sent(EJECT),
-            "swaps": self._decider.swaps,
-            "actuator": out.actuator and out.actuator.facts(),
-            "recorder": out.recorder and out.recorder.facts(),
-        }
+        timings = self.tally.timings()
+        return {"run": self._numbering.run, **self._status.counters(), "timings": timings}

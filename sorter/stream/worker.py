@@ -68,7 +68,7 @@ class Worker:
 def call_isolated(
     name: str, timeout_s: float, function: Callable[..., Outcome], *arguments: object
 ) -> Outcome:
-    worker = Worker(name, _call, function, *arguments)
+    worker = Worker(name, call, function, *arguments)
     try:
         outcome: Outcome = worker.outcome(timeout_s)
         return outcome
@@ -76,7 +76,8 @@ def call_isolated(
         worker.close()
 
 
-def _call(channel: Connection, function: Callable[..., Any], *arguments: object) -> Any:
+def call(channel: Connection, function: Callable[..., Any], *arguments: object) -> Any:
+    """As a `Worker`'s job, for a function that has no use for the channel."""
     return function(*arguments)
 
 

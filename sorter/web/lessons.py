@@ -23,7 +23,7 @@ class Lesson:
 
 
 class Teacher:
-    """One training at a time. `model` is the last one's outcome, until it is saved or replaced."""
+    """One training at a time. `model` is the last one's outcome."""
 
     def __init__(self) -> None:
         self.lesson = Lesson()

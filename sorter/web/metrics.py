@@ -16,12 +16,9 @@ from sorter.stream.tally import BOUNDS_US
 
 _OUTCOMES = ("fired", "late", "missed", "lost", "unsent")
 _ALARMS = (
-    "darkness",
-    "endless_object",
-    "subscriber",
-    "clock",
     *("camera", "actuator", "encoder", "lines_lost", "ejections", "references", "reload"),
-    *("recording", "light", "saturation", "unknown", "object_log"),
+    *("recording", "light", "saturation", "unknown", "object_log", "behind"),
+    *("darkness", "endless_object", "subscriber", "clock"),
 )
 
 Series = Mapping[tuple[str, ...], Any]

@@ -14,8 +14,9 @@ from starlette.routing import BaseRoute, Mount
 from starlette.staticfiles import StaticFiles
 
 from sorter.pictures.colours import PALETTE
-from sorter.web.access import Access, Guard
+from sorter.web.access import Access
 from sorter.web.belt_view import Scenery
+from sorter.web.guard import Guard
 from sorter.web.line_watch import LineWatch, Wiring
 from sorter.web.live_routes import live_routes
 from sorter.web.replies import route

@@ -140,6 +140,7 @@ class Workspace:
                 scenery.references.write_beside(stage / header.name)
             with write_cube(stage / header.name, layout.format, grid, scenery.fields) as cube:
                 waited_s = 0.0
+                ring.skip_unread()
                 while cube.lines < lines:
                     if batch := ring.take(min(32, lines - cube.lines)):
                         frames, waited_s = batch.frames.copy(), 0

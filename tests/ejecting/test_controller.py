@@ -6,6 +6,7 @@ import pytest
 from sorter.actuator.protocol import POSITION, Eject, Position
 from sorter.settings.schema import Actuator, Belt, Ejector, LineSettings
 from sorter.stream.messages import EJECT, Numbering
+from sorter_drivers.errors import DeviceLostError
 from sorter_drivers.valves import Inputs
 from tests.ejecting.virtual_line import ACTUATOR_AHEAD_US, VirtualLine
 
@@ -118,6 +119,38 @@ def test_an_output_that_comes_back_is_shut_first():
     line.output_works = True
     assert outcome(line)[1] == {"fired": 1, "missed": 1}
     assert (line.open, line.controller.fault) == ({}, None)
+
+
+def lose_the_module(*_):
+    raise DeviceLostError("it refuses the address")
+
+
+def test_an_input_that_cannot_be_read_shuts_the_valves_and_the_plc_is_told():
+    line = connected()
+    fire(line, [1], 1100, 1900)
+    line.run_until(1101 * MS)
+    line.read_input = lose_the_module
+    [(_, _, shut_ms)], _ = outcome(line)
+    assert shut_ms <= 1155
+    assert line.signals[:2] == (False, True)
+
+
+def test_a_late_command_and_a_slow_write_add_up():
+    line = connected()
+    line.run_until(1108 * MS)
+    line.request_us = 9 * MS
+    fire(line, [1], 1101, 1200)
+    assert outcome(line)[1] == {"late": 1}
+
+
+def test_an_actuator_that_is_replaced_leaves_its_safe_state():
+    line = connected("open")
+    line.sorter_alive = False
+    line.run_until(2000 * MS)
+    assert len(line.open) == 8
+    line.sorter_alive, line.refusal = True, "another actuator serves this sorter"
+    line.run_until(2200 * MS)
+    assert line.open == {}
 
 
 @pytest.mark.parametrize("request_ms", [2, 5, 8])

@@ -178,6 +178,37 @@ def test_with_an_encoder_a_lost_camera_is_rejected_by_the_clock(line_with):
     assert (len(line.open), line.pulses) == (7, [])
 
 
+@pytest.mark.parametrize(
+    ("encoder", "distance", "silent_ms", "expected_ms"),
+    [
+        ("none", 2000, 0, (2499, 3500)),  # the belt that was seen is spared
+        ("counter", 600, 2000, (1099, 4100)),
+        ("trigger", 600, 2000, (2520, 4100)),  # its silence might have been a stop
+    ],
+)
+def test_an_outage_is_rejected_to_its_end(line_with, encoder, distance, silent_ms, expected_ms):
+    belt = Belt(1000, 70, encoder, None if encoder == "none" else 1)
+    line = line_with(belt=belt, nozzle_distance_mm=distance, on_uninspected="reject")
+    feed(line, labels := pear(slice(0), length=6000), range(500))
+    line.idle(1000 * silent_ms)
+    line.decider.interrupt()
+    line.outages += 1
+    line.idle(995_000, camera_lost=True)
+    feed(line, labels, range(1500 + silent_ms, 6000))
+    pulses = (
+        np.array([times for channel, *times in line.pulses if channel == 0]) - START_US
+    ) / 1000
+    assert (pulses[0, 0], pulses[-1, 1]) == pytest.approx(expected_ms, abs=10)
+    assert (pulses[1:, 0] - pulses[:-1, 1] < 0.5).all()
+
+
+def test_objects_on_a_stopped_belt_are_no_sign_of_a_broken_encoder(line_with):
+    line = line_with(belt=Belt(1000, 70, "counter", 1))
+    for number, labels in enumerate(pear(slice(None), length=4200)):
+        line.sort(labels, Stamp(number, *[START_US + 100 * number] * 2, 0))
+    assert (len(line.objects), line.decider.planner.track.objects_at_rest) == (1, 0)
+
+
 APPLE = sorter.SortedObject(0, "apple", {"apple": 90, "pear": 10}, 100, (0, 0, 19, 4), (9, 2))
 
 

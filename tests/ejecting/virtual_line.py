@@ -25,7 +25,7 @@ class VirtualLine:
         self.inputs, self.signals, self.open = Inputs(), Signals(False, False), {}
         self.request_us = 0  # that the output takes
         self.sorter_alive = self.output_works = self.inspecting = True
-        self.numbering, self.outages = Numbering(), 0
+        self.numbering, self.outages, self.refusal = Numbering(), 0, None
         parts = (settings.belt, settings.ejector, settings.actuator)
         self.controller = Controller(*parts, self, lambda: self.now + ACTUATOR_AHEAD_US)
         self._random, self._agenda, self._order = np.random.default_rng(0), [], itertools.count()
@@ -85,7 +85,8 @@ class VirtualLine:
     def _answer(self, asked_us):
         if self.sorter_alive:
             facts = (self.settings.ejector.all_channels, self.numbering.sent(EJECT), self.outages)
-            self.send(HEARTBEAT, Heartbeat(asked_us, self.now, *facts, self.inspecting, False))
+            state = (self.inspecting, False, self.refusal)
+            self.send(HEARTBEAT, Heartbeat(asked_us, self.now, *facts, *state))
 
     def eject(self, pulse):
         self.ejects.append(pulse)

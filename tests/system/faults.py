@@ -124,12 +124,14 @@ class Plant:
 
     def kill_actuator(self):
         """Its successor, which systemd would start, shuts what it left open."""
+        lost = further(self.watcher, 1)["actuator"]["lost"]
         self._await_a_puff()
         self._actuator.close()
         self.alarm("actuator", "does not answer")
         self.module.coils[3] = True  # no pear passes there
         self._start_actuator()
         wait_until(lambda: not self.module.coils[3])
+        self.watcher.until(lambda status: status["actuator"]["lost"] > lost)
 
     def kill_sorter(self):
         self.check(further(self.watcher, 1))

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
-from sorter_models.classifiers.base import Classifier, Lesson, highest
+from sorter_models.classifiers.base import Classifier, Lesson, store_winners
 from sorter_models.classifiers.similarity import References, Shape, compare
 from sorter_models.compiled import kernel
 from sorter_models.errors import require
-from sorter_models.vectors import LANES, all_zero, load, store, where_less
+from sorter_models.vectors import LANES, all_zero, load
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,6 @@ def _classify(
 ) -> None:
     for line in range(len(labels)):
         for pixel in range(0, labels.shape[1], LANES):
-            wanted = load(labels[line], pixel)
-            if not all_zero(wanted):
+            if not all_zero(load(labels[line], pixel)):
                 compare(features[line], pixel, references, scratch)
-                winner = highest(scratch, 0, LANES, codes)
-                store(labels[line], pixel, where_less(0, wanted, winner, 0))
+                store_winners(scratch, codes, labels[line], pixel)

@@ -22,7 +22,7 @@ _BLENDS, _BLEND = 5000, -1
 
 
 def fit_detector(
-    samples: Samples, kept: Array, sensitivity: float, principal: Floats | None = None
+    samples: Samples, kept: Array, sensitivity: float, principal: Floats | None
 ) -> UnknownDetector:
     """The limits also hold most pixels of groups that were held out.
 

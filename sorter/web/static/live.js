@@ -41,7 +41,7 @@ function showFigures(status) {
     latency: latency(status, before),
     deadline: status.deadline_us ? `deadline ${count(status.deadline_us / 1000)} ms` : "for 99% of lines",
     fired: actuator ? count(actuator.fired) : "-",
-    dropped: actuator ? `${count(actuator.late)} late, ${count(actuator.missed + actuator.lost)} missed` : "no ejector",
+    dropped: actuator ? `${count(actuator.late)} late, ${count(actuator.missed + actuator.lost + actuator.unsent)} missed` : "no ejector",
     lost: count(status.lines_lost),
     "of-lines": `of ${count(status.lines)}`,
     fill: percent(status.ring_fill),
