@@ -1,6 +1,7 @@
 """`sorter convert`: a plain ENVI copy of a cube that cannot be used as it is."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from sorter.errors import SorterError, user_errors
@@ -8,12 +9,12 @@ from sorter.progress import Progress
 from sorter.references import open_reference
 from sorter_drivers.array_files import ArrayCube, is_array_file
 from sorter_drivers.envi.cube import Cube
-from sorter_drivers.envi.locate import find_reference
+from sorter_drivers.envi.locate import find_reference, is_reference, reference_path
 from sorter_drivers.envi.writers import cube_fields, write_cube
 from sorter_drivers.lines import read_blocks
 from sorter_drivers.sidecars import events_path, setups_path, timing_path
 from sorter_drivers.staging import staged_folder
-from sorter_drivers.wavelengths import read_wavelengths
+from sorter_drivers.wavelength_files import read_wavelengths
 
 # These describe the stored values, and the copy's are stored otherwise.
 _NOT_CARRIED = ("file compression", "data ignore value", "wavelength", "wavelength units", "fwhm")
@@ -41,11 +42,13 @@ def convert(
         raise SorterError(f"--variable and --axes are for .mat and .npy files, not {path}")
     else:
         store = Cube.open(path, salvage=salvage)
+        if store.header.is_library:
+            raise SorterError(f"{path} is a spectral library; give it to --library as it is")
         path, own = store.header.path, (*cube_fields(store.format, 0, None, {}), *_NOT_CARRIED)
         fields = {
             key: [value] if set(value) & set(",\n") else value
             for key, value in store.header.fields.items()
-            if key not in own
+            if key not in own or key == "file type"
         }
         if not wavelengths and (widths := store.header.widths_nm) is not None:
             fields["fwhm"] = widths.tolist()
@@ -54,8 +57,10 @@ def convert(
     )
     with staged_folder(out.parent) as stage:
         for kind in ("dark", "white"):
-            if reference := find_reference(path, kind):
-                open_reference(reference).write(stage / f"{kind.upper()}REF_{out.name}")
+            if not is_reference(path) and (reference := find_reference(path, kind)):
+                scan = open_reference(reference, salvage=salvage)
+                scan = replace(scan, wavelengths_nm=grid) if wavelengths else scan
+                scan.write(reference_path(stage / out.name, kind))
         for place in (timing_path, events_path, setups_path):
             if (sidecar := place(path)).exists():
                 copy_whole = shutil.copytree if sidecar.is_dir() else shutil.copyfile

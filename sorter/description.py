@@ -26,7 +26,7 @@ def describe(
         return _library(path)
     if suffix == ".png" or (is_array_file(path) and not holds_cube(path)):
         return _mask(path)
-    if suffix == ".model" or (suffix not in (".raw", ".img") and zipfile.is_zipfile(path)):
+    if suffix == ".model" or (suffix not in (".raw", ".img", ".npz") and zipfile.is_zipfile(path)):
         return _model(path)
     store = ArrayCube.open(path) if is_array_file(path) else Cube.open(path)
     lines, bands, pixels = store.lines, store.format.bands, store.format.pixels
@@ -41,7 +41,7 @@ def describe(
     if isinstance(store, Cube):
         header = store.header
         if header.is_library:
-            return _library(store.path)
+            return _library(header.path)
         facts |= {
             "header": str(header.path),
             "data_type": header.dtype.name,
@@ -96,7 +96,7 @@ def _library(path: Path) -> dict[str, Any]:
     library = read_library(path)
     return {
         "kind": "library",
-        "bands": next(iter(library.spectra.values())).shape[1],
+        "bands": library.bands,
         "wavelengths_nm": _listed(library.wavelengths_nm),
         "class_spectra": {name: len(spectra) for name, spectra in library.spectra.items()},
     }

@@ -31,6 +31,8 @@ def user_errors(about: object = None) -> Iterator[None]:
         raise SorterError(str(error)) from error
     except FileNotFoundError as error:
         raise SorterError(f"{error.filename} does not exist; check the path") from error
+    except MemoryError as error:
+        raise SorterError(f"{about or 'the input'} needs more memory than there is") from error
     except BrokenPipeError:
         raise
     except OSError as error:

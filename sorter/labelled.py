@@ -45,7 +45,11 @@ def gather(
     belts = [recording for name, recording in singles if name.casefold() == BACKGROUND_NAME]
     goods = [(name, recording) for name, recording in singles if recording not in belts]
     belts += [as_recording(background)] if background else []
-    masked = [_with_mask(as_recording(scan), mask, mask_names) for scan, mask in scans]
+    keyed, scans = _keyed(mask_names), list(scans)
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in scans):
+        raise SorterError("scans is a list of pairs, as in [(recording, mask)]")
+    masked = [_with_mask(as_recording(scan), mask, keyed) for scan, mask in scans]
+    _check_names(masked, keyed)
     recordings = [*(item.recording for item in masked), *(pair[1] for pair in goods), *belts]
     if not recordings:
         return []
@@ -77,12 +81,37 @@ def require_labels(inputs: list[Labelled], libraries: Sized) -> None:
         )
 
 
-def _with_mask(recording: Recording, path: PathName | Mask, names: MaskNames) -> Labelled:
+def _keyed(names: MaskNames) -> dict[str, str]:
+    """Names by the mask's value or colour."""
+    if isinstance(names, Mapping):
+        return {str(key).lower(): name for key, name in names.items()}
+    listed = names.split(",") if isinstance(names, str) else names or ()
+    parts = (entry.rpartition("=") for entry in listed)
+    return {key.strip().lower() or str(n): name for n, (key, _, name) in enumerate(parts, 1)}
+
+
+def _check_names(masked: list[Labelled], keyed: dict[str, str]) -> None:
+    used = {name for item in masked for name in item.mask.names}
+    for key, name in keyed.items() if masked else ():
+        if " ".join(name.split()) not in used:
+            hint = "; values count from 1, and '0=NAME' names the value 0" * key.isdecimal()
+            log.warning("no mask gives the name %r to %s%s", name, key, hint)
+    meanings: dict[str, tuple[str, str]] = {}
+    for item in masked:
+        for colour, name in item.mask.colours.items():
+            other, origin = meanings.setdefault(colour, (name, item.recording.origin))
+            if other != name:
+                raise SorterError(
+                    f"{colour} is {other!r} in the mask of {origin} and {name!r} in that of "
+                    f"{item.recording.origin}, whose palette has another order; name the "
+                    f"colours, as in --mask-names '{colour}=NAME,...'"
+                )
+
+
+def _with_mask(recording: Recording, path: PathName | Mask, names: dict[str, str]) -> Labelled:
     if isinstance(path, Mask):
         return Labelled(recording, path)
-    if not isinstance(names, Mapping):
-        names = {str(value): name for value, name in enumerate(names or (), 1)}
-    mask = read_mask(Path(path), {str(key).lower(): name for key, name in names.items()})
+    mask = read_mask(Path(path), names)
     lines, pixels = mask.labels.shape
     if (lines, pixels) != (recording.lines, recording.pixels):
         raise SorterError(

@@ -17,7 +17,7 @@ def open_libraries(
 ) -> dict[Path, Library]:
     """With `wanted`, only those classes, each of which one of the libraries must have."""
     paths = [paths] if isinstance(paths, str | PathLike) else paths
-    libraries = {Path(path): read_library(Path(path)) for path in paths}
+    libraries = {Path(path): read_library(Path(path)).as_reflectance() for path in paths}
     if wanted and not libraries:
         raise SorterError("--classes chooses from a library; add --library")
     if wanted:
@@ -40,6 +40,4 @@ def open_libraries(
             raise SorterError(
                 f"{path} has {len(library.spectra)} classes; choose some with --classes"
             )
-    return {
-        path: library.as_reflectance() for path, library in libraries.items() if library.spectra
-    }
+    return {path: library for path, library in libraries.items() if library.spectra}

@@ -11,12 +11,17 @@ import numpy as np
 from sorter.errors import SorterError, user_errors
 from sorter.references import References, open_reference
 from sorter_drivers.cubes import open_cube
+from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_reference, recording_name
 from sorter_drivers.lines import LineStore, block_spans, read_blocks, read_lines
 from sorter_models.arrays import Array, Floats
 from sorter_models.calibration import Calibration, Reference
 
 log = logging.getLogger("sorter")
+
+GIVE_REFERENCES = "give --dark and --white"
+
+_MOST_REFLECTANCE = 3
 
 PathName = str | PathLike[str]
 
@@ -79,9 +84,12 @@ def open_recording(
     """
     store, header = open_cube(Path(path))
     format, grid, origin = store.format, store.wavelengths_nm, str(header.path)
-    dark = dark or find_reference(header.path, "dark")
-    white = white or find_reference(header.path, "white")
-    references = None
+    references, why = None, "no references found"
+    if not (dark or white) and _is_reflectance_already(store, header):
+        why = "the references beside it are for raw counts, which it does not hold"
+    else:
+        dark = dark or find_reference(header.path, "dark")
+        white = white or find_reference(header.path, "white")
     if dark and white:
         references = References(open_reference(Path(dark)), open_reference(Path(white)))
         calibration = references.calibrate(origin, format, grid, header.fields)
@@ -94,21 +102,35 @@ def open_recording(
         )
     elif header.gains:
         calibration = Calibration.from_gains(*header.gains, format.pixels, grid)
-        note = "no references found; calibrated with the header's gain and offset values"
+        note = f"{why}; calibrated with the header's gain and offset values"
     else:
         calibration = Calibration.from_scale(format.bands, format.pixels, header.scale or 1, grid)
-        note = "no references found; taken as already calibrated"
+        note = f"{why}; taken as already calibrated"
         if header.scale:
             note += f", divided by {header.scale:g}"
         elif format.dtype.kind != "f" and not header.is_classification:
-            note += " (if these are raw counts, give --dark and --white)"
+            note += f" (if these are raw counts, {GIVE_REFERENCES})"
     if header.bad_bands is not None:
         with user_errors(origin):
             calibration = calibration.without_bands(header.bad_bands)
         note += f"; its {header.bad_bands.sum()} bad bands are bridged"
     log.info("%s: %s", origin, note)
     name = recording_name(header.path)
+    if name == "belt":  # as all of those that we write are called
+        name = header.path.resolve().parent.name or name
     return Recording(name, origin, store, calibration, note, header.simulated, references)
+
+
+def _is_reflectance_already(store: LineStore, header: Header) -> bool:
+    """Makers' software saves its calibrated copy into the folder that has the references."""
+    if not (path := find_reference(header.path, "white")):
+        return False
+    white = Header.read(path)
+    if header.scale not in (None, 1, white.scale):
+        return True
+    if store.format.dtype.kind != "f" or white.dtype.kind == "f":
+        return False
+    return bool(np.quantile(read_lines(store, store.lines // 2, 1), 0.99) <= _MOST_REFLECTANCE)
 
 
 def as_recording(recording: Recording | PathName) -> Recording:
@@ -119,7 +141,7 @@ def as_recording(recording: Recording | PathName) -> Recording:
 def calibrate(dark: Array, white: Array, *, wavelengths_nm: Floats | None = None) -> Calibration:
     """A calibration for `Pipeline`, from references as (lines, bands, pixels) or as one line."""
     stacks = [np.array(lines, ndmin=3) for lines in (dark, white)]
-    if np.ndim(dark) not in (2, 3) or np.ndim(white) not in (2, 3):
+    if not all(np.ndim(lines) in (2, 3) and np.size(lines) for lines in (dark, white)):
         raise SorterError("a reference is an array of (lines, bands, pixels), or one line")
     if wavelengths_nm is not None:
         wavelengths_nm = np.asarray(wavelengths_nm, float)

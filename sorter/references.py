@@ -9,19 +9,22 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from sorter.errors import SorterError, user_errors
-from sorter_drivers.cameras.conditions import CONDITIONS, EXPOSURE, differences
+from sorter_drivers import exposure
+from sorter_drivers.cameras.conditions import CONDITIONS, differences
 from sorter_drivers.cubes import open_cube
 from sorter_drivers.envi.header import FORMAT_KEY, FORMAT_VERSION
+from sorter_drivers.envi.locate import reference_path
 from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import LineFormat, LineStore, MemoryStore, read_blocks, read_lines
-from sorter_models.arrays import Floats
+from sorter_models.arrays import Array, Floats
 from sorter_models.bands import band_mismatch
 from sorter_models.calibration import Calibration, Reference
 
 log = logging.getLogger("sorter")
 
 TAKEN, PANEL = "acquisition time", "panel reflectance"
-_REMEMBERED = (*CONDITIONS, TAKEN, PANEL, "tint")
+_REMEMBERED = (*CONDITIONS, TAKEN, PANEL)
+_MANY_DEAD = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class ReferenceScan:
     store: LineStore
     wavelengths_nm: Floats | None
     fields: Mapping[str, str]
+    bad_bands: Array | None = None
 
     def average(self) -> Reference:
         return Reference.average(read_blocks(self.store))
@@ -39,16 +43,19 @@ class ReferenceScan:
         return replace(self, store=MemoryStore(read_lines(self.store, 0, self.store.lines)))
 
     def write(self, header: Path) -> None:
-        extra = {FORMAT_KEY: FORMAT_VERSION, **self.fields}
+        extra: dict[str, object] = {FORMAT_KEY: FORMAT_VERSION, **self.fields}
+        if self.bad_bands is not None:
+            extra["bbl"] = (1 - self.bad_bands).tolist()
         with write_cube(header, self.store.format, self.wavelengths_nm, extra) as cube:
             for block in read_blocks(self.store):
                 cube.write(block)
 
 
-def open_reference(path: Path) -> ReferenceScan:
-    store, header = open_cube(path)
+def open_reference(path: Path, *, salvage: bool = False) -> ReferenceScan:
+    store, header = open_cube(path, salvage=salvage)
     fields = {key: value for key, value in header.fields.items() if key in _REMEMBERED}
-    return ReferenceScan(str(path), store, store.wavelengths_nm, fields)
+    fields |= {key: " ".join(text.split()) for key, text in exposure.stated(header.fields).items()}
+    return ReferenceScan(str(path), store, store.wavelengths_nm, fields, header.bad_bands)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +81,8 @@ class References:
         return References(self.dark.in_memory(), self.white.in_memory())
 
     def write_beside(self, header: Path) -> None:
-        self.dark.write(header.with_name(f"DARKREF_{header.name}"))
-        self.white.write(header.with_name(f"WHITEREF_{header.name}"))
+        self.dark.write(reference_path(header, "dark"))
+        self.white.write(reference_path(header, "white"))
 
     def calibrate(
         self,
@@ -92,17 +99,32 @@ class References:
             calibration = Calibration.from_references(
                 self.dark.average(), self.white.average(), wavelengths_nm
             )
-        factor = _positive(self.white.fields, PANEL) or 1.0
-        ours, theirs = _exposure_us(fields), _exposure_us(self.white.fields)
-        if ours and theirs and not math.isclose(ours, theirs, rel_tol=0.005):
-            message = "%s was exposed for %g µs and its white reference for %g; correcting for that"
-            log.warning(message, origin, ours, theirs)
-            factor *= theirs / ours
-        darks = _exposure_us(self.dark.fields)
-        if ours and darks and not math.isclose(ours, darks, rel_tol=0.005):
-            message = "%s was exposed for %g µs and its dark reference for %g; dark current differs"
-            log.warning(message, origin, ours, darks)
+        for scan in (self.dark, self.white):
+            if scan.bad_bands is not None:
+                with user_errors(scan.origin):
+                    calibration = calibration.without_bands(scan.bad_bands)
+        if (share := calibration.dead_cells / calibration.gain.size) > _MANY_DEAD:
+            message = "%s is saturated or dark in %.0f%% of the cells; those are interpolated"
+            log.warning(message, self.white.origin, 100 * share)
+        factor = _panel_reflectance(self.white.fields) / self._exposure_ratio(origin, fields)
         return replace(calibration, gain=calibration.gain * factor)
+
+    def _exposure_ratio(self, origin: str, fields: Mapping[str, str]) -> float:
+        """Of the lines to the white reference, as far as it can be made up for."""
+        message = "%s was exposed %.3g times as long as its %s reference; %s"
+        for ratio in exposure.ratios(fields, self.dark.fields):
+            if not exposure.is_same(ratio, 1):
+                log.warning(message, origin, ratio, "dark", "dark current differs")
+        ratios = exposure.ratios(fields, self.white.fields) or [1]
+        if not exposure.is_same(min(ratios), max(ratios)):
+            raise SorterError(
+                f"{origin} and {self.white.origin} differ in exposure, and not alike for each "
+                "sensor; use a white reference taken with the same settings"
+            )
+        if exposure.is_same(ratios[0], 1):
+            return 1
+        log.warning(message, origin, ratios[0], "white", "correcting for that")
+        return ratios[0]
 
 
 def _check_fit(
@@ -119,7 +141,7 @@ def _check_fit(
             f"{origin} has {ours.pixels} by {ours.bands}; "
             "use references taken with the same binning and region of interest"
         )
-    fixed = {key: value for key, value in fields.items() if key != EXPOSURE}
+    fixed = {key: value for key, value in fields.items() if key != exposure.EXPOSURE}
     mismatch = band_mismatch(theirs.bands, scan.wavelengths_nm, ours.bands, wavelengths_nm)
     if mismatch := mismatch or differences(scan.fields, fixed):
         raise SorterError(
@@ -128,14 +150,9 @@ def _check_fit(
         )
 
 
-def _exposure_us(fields: Mapping[str, str]) -> float:
-    """Specim's headers give it in milliseconds, as `tint`. 0 where it is not stated."""
-    return _positive(fields, EXPOSURE) or 1000 * _positive(fields, "tint")
-
-
-def _positive(fields: Mapping[str, str], key: str) -> float:
+def _panel_reflectance(fields: Mapping[str, str]) -> float:
     try:
-        value = float(fields.get(key, 0))
+        value = float(fields.get(PANEL, 1))
     except ValueError:
-        return 0
-    return value if 0 < value < math.inf else 0
+        return 1
+    return value if 0 < value < math.inf else 1

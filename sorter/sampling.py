@@ -49,7 +49,7 @@ class Sampler:
         recordings = [*(item.recording for item in self._inputs), *filter(None, [camera])]
         grids = [(item.bands, item.wavelengths_nm) for item in recordings]
         grids.sort(key=lambda grid: grid[1] is None)
-        grids += [(_bands_of(library), library.wavelengths_nm) for library in libraries.values()]
+        grids += [(library.bands, library.wavelengths_nm) for library in libraries.values()]
         for number, (path, library) in enumerate(libraries.items(), len(self._inputs)):
             self._add_library(path, library, *grids[0], number * _GROUPS_AN_INPUT)
 
@@ -123,7 +123,7 @@ class Sampler:
         self, path: Path, library: Library, bands: int, grid: Floats | None, first_group: int
     ) -> None:
         matrix, own = None, library.wavelengths_nm
-        if mismatch := band_mismatch(_bands_of(library), own, bands, grid):
+        if mismatch := band_mismatch(library.bands, own, bands, grid):
             if own is None or grid is None or not (known := covered(own, grid)).any():
                 raise SorterError(f"{path} cannot be resampled to the other bands ({mismatch})")
             log.info("%s: resampled to %d bands, of which it covers %d", path, bands, known.sum())
@@ -139,10 +139,6 @@ class Sampler:
     def _add(self, name: str, spectra: Floats, groups: Integers) -> None:
         self._spectra.setdefault(name, []).append(spectra)
         self._groups.setdefault(name, []).append(groups)
-
-
-def _bands_of(library: Library) -> int:
-    return int(next(iter(library.spectra.values())).shape[1])
 
 
 def _drop_steps(grid: Floats, known: Array) -> list[str]:

@@ -9,6 +9,7 @@ from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
 from sorter.recording import PathName, Recording
 from sorter.references import References, ReferenceScan
+from sorter_drivers.envi.locate import reference_path
 from sorter_drivers.envi.writers import write_cube, write_labels
 from sorter_drivers.library import read_library
 from sorter_drivers.lines import MemoryStore, block_spans, read_lines
@@ -39,7 +40,7 @@ def simulate(
     """
     setting = find_scene(scene, blended)
     if library:
-        spectra = read_library(Path(library))
+        spectra = read_library(Path(library)).as_reflectance()
         setting = with_library(setting, spectra.narrow(classes) if classes else spectra)
         with user_errors(library):
             check_class_names(setting.classes)
@@ -50,8 +51,8 @@ def simulate(
     cube = (belt.format, setting.wavelengths_nm, extra)
 
     with staged_folder(Path(out)) as stage:
-        for reflectance, kind in enumerate(("DARKREF", "WHITEREF")):
-            with write_cube(stage / f"{kind}_{_NAME}.hdr", *cube) as reference:
+        for reflectance, kind in enumerate(("dark", "white")):
+            with write_cube(reference_path(stage / f"{_NAME}.hdr", kind), *cube) as reference:
                 reference.write(belt.reference(reflectance))
         names = ("Unclassified", *belt.mask_names)
         with (

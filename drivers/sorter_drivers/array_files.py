@@ -23,6 +23,7 @@ AXES = ("lines", "pixels", "bands")  # the order of public data sets
 _MAX_VALUES = 1 << 30  # in a .mat file, which is read whole
 _WAVELENGTHS = re.compile(r"wave(length)?s?|wv?l|lambda", re.IGNORECASE)
 _NUMBERS = re.compile(r"double|single|logical|u?int\d+")
+_NO_ARRAYS = "no plain array; structs and cells are not read"
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -58,12 +59,15 @@ class ArrayCube:
             )
         sizes = dict(zip(axes or AXES, cube.shape, strict=True))
         format = LineFormat.for_file(path, sizes["bands"], sizes["pixels"], cube.dtype)
-        grids = [
-            to_nanometres(_load(path, name).ravel().astype(float))
-            for name, shape in shapes.items()
-            if _WAVELENGTHS.fullmatch(name) and math.prod(shape) == format.bands
-        ]
-        grid = grids[0] if grids else None
+        grid = None
+        for name in filter(_WAVELENGTHS.fullmatch, shapes):
+            if (count := math.prod(shapes[name])) == format.bands:
+                grid = to_nanometres(_load(path, name).ravel().astype(float), "", path)
+            elif count in cube.shape:
+                raise DriverError(
+                    f"{path} has {count} wavelengths, and the shape {cube.shape} gives "
+                    f"{format.bands} bands; name its axes with `sorter convert --axes`"
+                )
         return cls(path.absolute(), variable, axes or AXES, sizes["lines"], format, grid)
 
     def read_into(self, start: int, out: Array) -> None:
@@ -71,15 +75,15 @@ class ArrayCube:
         lines = _cube(self.path, self.variable).transpose(order)[start : start + len(out)]
         if lines.shape != out.shape:
             raise DriverError(f"{self.path} changed while it was being read")
-        copy_bridging(lines, out)
+        copy_bridging(lines, out, self.wavelengths_nm)
 
 
 def read_image(path: Path, check_size: Callable[[Path, int], None]) -> Array:
     """The file's only picture, as (lines, pixels). `check_size` may refuse it unread."""
     shapes = _shapes(path)
-    name = _choose(path, shapes, None, "mask", lambda s: len(s) == 2 and min(s) > 1)
+    name = _choose(path, shapes, None, "mask", _is_picture)
     check_size(path, math.prod(shapes[name]))
-    return np.array(_load(path, name))
+    return np.array(_load(path, name)).reshape(shapes[name][:2])
 
 
 def holds_cube(path: Path) -> bool:
@@ -87,8 +91,12 @@ def holds_cube(path: Path) -> bool:
     return any(_is_cube(shape, shapes) for shape in shapes.values())
 
 
+def _is_picture(shape: tuple[int, ...]) -> bool:
+    return len(shape) >= 2 and min(shape[:2]) > 1 and shape[2:] in ((), (1,))
+
+
 def _is_cube(shape: tuple[int, ...], shapes: Shapes) -> bool:
-    """Data sets for unmixing have bands by pixels, with the picture's size beside it."""
+    """Data sets for unmixing have a table of spectra, with the picture's size beside it."""
     return len(shape) == 3 or (len(shape) == 2 and min(shape) > 1 and {"nRow", "nCol"} <= {*shapes})
 
 
@@ -98,7 +106,10 @@ def _cube(path: Path, name: str) -> Array:
         return array
     with _reading(path):
         rows, columns = (int(_load(path, key).item()) for key in ("nRow", "nCol"))
-        return array.reshape(len(array), columns, rows).T
+    if rows * columns not in array.shape or min(rows, columns) < 1:
+        raise DriverError(f"{path}: {name} {array.shape} does not have {rows} by {columns} pixels")
+    spectra = array if array.shape[1] == rows * columns else array.T
+    return spectra.reshape(-1, columns, rows).T
 
 
 def _choose(
@@ -109,7 +120,7 @@ def _choose(
     ]
     if len(found) == 1:
         return found[0]
-    listed = ", ".join(f"{key} {shape}".strip() for key, shape in shapes.items()) or "no numbers"
+    listed = ", ".join(f"{key} {shape}".strip() for key, shape in shapes.items()) or _NO_ARRAYS
     if not found:
         raise DriverError(
             f"{path} holds no {kind}{f' called {name!r}' if name else ''}; it has {listed}"
@@ -161,7 +172,8 @@ def _load_version(path: Path, name: str, _: int) -> Array:
         else:
             from scipy.io import loadmat
 
-            array = loadmat(path, variable_names=[name])[name]
+            loaded = loadmat(path, variable_names=[name])[name]
+            array = loaded if isinstance(loaded, np.ndarray) else loaded.toarray()  # sparse
     if array.dtype.kind not in "buif":
         raise DriverError(f"{path} holds {array.dtype.name} values, where real numbers are needed")
     return array

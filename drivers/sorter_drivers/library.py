@@ -2,11 +2,9 @@
 
 import difflib
 import logging
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,25 +12,13 @@ import numpy as np
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import MAX_BANDS, Array, read_lines
-from sorter_drivers.tables import read_rows
-from sorter_drivers.wavelengths import to_nanometres
+from sorter_drivers.spectra_table import Names, read_table
+from sorter_drivers.table_layout import MIN_BANDS
 
 log = logging.getLogger("sorter.drivers")
 
-_MIN_BANDS = 3
 _MOST_REFLECTANCE = 3  # as a fraction, or an absorbance
-_FOOTERS = ("total", "sum", "mean", "average")
 _NOT_SPECTRA = re.compile(r"error|wavelength|resolution|bandpass|wavenumber", re.IGNORECASE)
-_HEADING = re.compile(
-    r"((?:\d\d?[ ,.]\d{3}(?!\d)|\d+)(?:[.,]\d+)?(?:e[+-]?\d+)?) ?[(\[]?(nm|[uµμ]m|cm-1)?[)\]]?",
-    re.IGNORECASE,
-)
-_UNIT = re.compile(r" ?[(\[](%|% ?R|R ?%|reflectance|a\.u\.)[)\]]$", re.IGNORECASE)
-_PERCENT = re.compile(r"[(\[](%|% ?R|R ?%)[)\]]$")
-_WAVENUMBERS = re.compile(r"wavenumber|cm\^?[-⁻][1¹]|1/cm", re.IGNORECASE)
-_AXIS = re.compile(r"wave(length|number)", re.IGNORECASE)
-_THOUSANDS = re.compile(r"^(\d\d?)[ ,.](\d{3})(?!\d)")
-_GAPS = ("", "na", "n/a", "nan", "#n/a", "none", "null", "-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +29,12 @@ class Library:
     wavelengths_nm: Array | None
     specimens: dict[str, list[str]]  # for each spectrum; those of one specimen are near copies
 
+    @property
+    def bands(self) -> int:
+        return int(next(iter(self.spectra.values())).shape[1])
+
     def as_reflectance(self) -> "Library":
-        """With gaps interpolated, and percentages as fractions."""
+        """With gaps interpolated, and percentages as fractions. Call it before `narrow`."""
         everything = np.concatenate(list(self.spectra.values()))
         peak = np.quantile(everything[np.isfinite(everything)], 0.99)
         scale = 100 if _MOST_REFLECTANCE < peak <= 100 * _MOST_REFLECTANCE else 1
@@ -65,6 +55,7 @@ class Library:
 
     def narrow(self, wanted: Sequence[str]) -> "Library":
         names = {name.casefold(): name for name in self.spectra}
+        wanted = wanted.split(",") if isinstance(wanted, str) else wanted
         chosen = [name.strip().casefold() for name in wanted]
         for name in chosen:
             if name not in names:
@@ -75,17 +66,14 @@ class Library:
         return replace(self, spectra=spectra)
 
 
-Names = list[tuple[str, str]]  # each spectrum's class and specimen
-
-
 def read_library(path: Path) -> Library:
     is_envi = path.suffix.lower() in (".sli", ".hdr")
-    names, values, wavelengths_nm = _read_envi(path) if is_envi else _read_table(path)
+    names, values, wavelengths_nm = _read_envi(path) if is_envi else read_table(path)
     spellings: dict[str, str] = {}
     classes: dict[str, list[Array]] = {}
     specimens: dict[str, list[str]] = {}
     for number, ((name, specimen), spectrum) in enumerate(zip(names, values, strict=True)):
-        if np.isfinite(spectrum).sum() >= _MIN_BANDS:
+        if np.isfinite(spectrum).sum() >= MIN_BANDS:
             spelling = spellings.setdefault(name.casefold(), name)
             classes.setdefault(spelling, []).append(spectrum)
             specimens.setdefault(spelling, []).append(specimen or f"spectrum {number}")
@@ -93,6 +81,8 @@ def read_library(path: Path) -> Library:
         raise DriverError(f"{path} has {values.shape[-1]:,} bands, and the limit is {MAX_BANDS:,}")
     if not classes:
         raise DriverError(f"{path} holds no spectra")
+    if blank := [name for name, _ in names if name.casefold() not in spellings]:
+        log.warning("%s: leaving out %r, which has under %d values", path, blank[0], MIN_BANDS)
     spectra = {name: np.array(rows) for name, rows in classes.items()}
     return Library(spectra, wavelengths_nm, specimens)
 
@@ -115,74 +105,3 @@ def _read_envi(path: Path) -> tuple[Names, Array, Array | None]:
         values[kept],
         cube.header.wavelengths_nm,
     )
-
-
-def _read_table(path: Path) -> tuple[Names, Array, Array | None]:
-    numbered = read_rows(path)
-    widest = max(map(len, numbered.values()), default=0)
-    numbers = list(numbered)
-    while numbers and len(numbered[numbers[0]]) <= widest / 2:  # titles above the table
-        numbers.pop(0)
-    rows = [numbered[number] for number in numbers]
-    places = [f"row {number}" for number in numbers]
-    if rows and not _band_columns(rows[0]):  # one spectrum a column
-        rows = [list(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
-        rows.sort(key=lambda row: not _AXIS.match(row[0]))  # the wavelengths may be in any column
-        places = [f"spectrum {number}" for number in range(len(rows))]
-    columns = _band_columns(rows[0]) if rows else {}
-    if not columns:
-        raise DriverError(
-            f"{path} has no wavelengths in its first row or column; a library has a 'class' "
-            "column, then one column for each wavelength"
-        )
-    headings = [cell.casefold() for cell in rows[0]]
-    others = [i for i in range(widest) if i not in columns and any(any(r[i:][:1]) for r in rows)]
-    if not others:
-        raise DriverError(f"{path} names no classes; add a 'class' column")
-    name_column = headings.index("class") if "class" in headings else others[0]
-
-    ignored = [i for i in others if i != name_column and headings[i:][:1] != ["specimen"]]
-    if ignored:
-        listed = ", ".join(repr("".join(rows[0][i:][:1])) for i in ignored)
-        log.warning("%s: leaving out %s, which is not a wavelength", path, listed)
-    if rows[-1][0].casefold() in _FOOTERS:
-        log.warning("%s: leaving out the last entry, %r", path, rows.pop()[0])
-        places.pop()
-
-    names, values = [], []
-    for place, row in zip(places[1:], rows[1:], strict=True):
-        cells = row + [""] * (len(headings) - len(row))
-        if not cells[name_column] or len(cells) > len(headings):
-            raise DriverError(f"{path}, {place}: it needs a class name and one value a heading")
-        if row != rows[0]:
-            specimen = cells[headings.index("specimen")] if "specimen" in headings else ""
-            names.append((_UNIT.sub("", cells[name_column]) or cells[name_column], specimen))
-            scale = 100 if _PERCENT.search(cells[name_column]) else 1
-            values.append([_number(cells[at], f"{path}, {place}", scale) for at in columns])
-    positions = _positions([match[1] for match in columns.values()], str(path))
-    unit = next(iter(columns.values()))[2] or ("cm-1" if _WAVENUMBERS.search(rows[0][0]) else "")
-    return names, np.array(values), to_nanometres(positions, unit)
-
-
-def _band_columns(headings: list[str]) -> dict[int, re.Match[str]]:
-    matches = {i: match for i, cell in enumerate(headings) if (match := _HEADING.fullmatch(cell))}
-    return matches if len(matches) >= max(_MIN_BANDS, len(headings) / 2) else {}
-
-
-def _positions(texts: list[str], where: str) -> Array:
-    """Beside 995, "1,005" is a thousand and five. Beside 0,995 it is not."""
-    plain = [text for text in texts if not _THOUSANDS.match(text)]
-    grouped = any(" " in text or len(re.findall("[,.]", text)) > 1 for text in texts)
-    if grouped or any(_number(text, where) >= 100 for text in plain):
-        texts = [_THOUSANDS.sub(r"\1\2", text) for text in texts]
-    return np.array([_number(text, where) for text in texts])
-
-
-def _number(cell: str, where: str, scale: int = 1) -> float:
-    if cell.casefold() in _GAPS:
-        return math.nan
-    try:
-        value = float(cell.removesuffix("%").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
-    except ValueError:
-        raise DriverError(f"{where}: {cell!r} is not a number; correct or empty it") from None
-    return value / 100 if cell.endswith("%") else value / scale

@@ -1,7 +1,9 @@
 """Masks: which pixels of a recording belong to which class."""
 
+import logging
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,13 @@ from sorter_drivers.array_files import is_array_file, read_image
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array, read_lines
+from sorter_drivers.png import read_png
+
+log = logging.getLogger("sorter.drivers")
 
 _MAX_CLASSES, _MAX_PIXELS = 255, 1 << 28
+_UNLABELLED = re.compile(r"un|no|background|black|masked|class ?0|0|$", re.IGNORECASE)
+_NUMBERED = re.compile(r"(class|cluster|roi) ?#?\d+", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +27,7 @@ class Mask:
 
     labels: Array
     names: tuple[str, ...]
+    colours: dict[str, str] = field(default_factory=dict)  # of a palette, with their classes
 
 
 def read_mask(path: Path, names: Mapping[str, str] | None = None) -> Mask:
@@ -28,18 +36,22 @@ def read_mask(path: Path, names: Mapping[str, str] | None = None) -> Mask:
     `names` gives classes to the values ("2") or colours ("#ff0000") that the file leaves unnamed.
     """
     own: list[str] = []
+    palette: dict[str, str] = {}
+    names, coloured = names or {}, False
     if path.suffix.lower() == ".png":
-        values, coloured = _read_png(path, by_colour={key[:1] for key in names or {}} == {"#"})
+        values, coloured, palette = read_png(path, names.keys(), _check_size)
     elif is_array_file(path):
-        values, coloured = read_image(path, _check_size), False
+        values = read_image(path, _check_size)
     else:
         cube = Cube.open(path)
         if cube.format.bands != 1:
             raise DriverError(f"{path} has {cube.format.bands} bands, and a mask has one")
         _check_size(path, cube.lines * cube.format.pixels)
-        values, coloured = read_lines(cube, 0, cube.lines)[:, 0], False
+        values = read_lines(cube, 0, cube.lines)[:, 0]
         own = cube.header.items("class names")
-    return _name_values(values, str(path), own, names or {}, coloured)
+    labels, named = _name_values(values, str(path), own, names, coloured)
+    colours = {palette[key]: name for key, name in named.items() if key in palette}
+    return Mask(labels, tuple(named.values()), colours)
 
 
 def _check_size(path: Path, pixels: int) -> None:
@@ -49,40 +61,32 @@ def _check_size(path: Path, pixels: int) -> None:
 
 def _name_values(
     values: Array, where: str, own: list[str], given: Mapping[str, str], coloured: bool
-) -> Mask:
+) -> tuple[Array, dict[str, str]]:
+    """The labels, and the key and name of each from 1."""
     used = np.union1d(values, [0])
-    if used[0] < 0 or not np.isfinite(used[-1]) or (used % 1).any() or len(used) > _MAX_CLASSES + 1:
+    if used[0] < 0 or np.isnan(used[-1]):
+        raise DriverError(f"{where} has negative or missing values; use 0 for unlabelled pixels")
+    if np.isinf(used[-1]) or (used % 1).any() or len(used) > _MAX_CLASSES + 1:
         raise DriverError(
-            f"{where} is not a mask: it has {len(used)} values from {used[0]:g} to {used[-1]:g}, "
+            f"{where} is not a mask: it has {len(used)} values up to {used[-1]:g}, "
             "where each class has one whole number or flat colour; save it without smoothing"
         )
-    names = []
-    for value in map(int, used[1:]):
-        key = f"#{value:06x}" if coloured else str(value)
-        if value < len(own):
-            names.append(own[value])
+    keys = {value: f"#{value:06x}" if coloured else str(value) for value in map(int, used)}
+    zero = next((key for key in ("0", "#000000") if key in given), None)
+    names = {zero: " ".join(given[zero].split())} if zero and not values.all() else {}
+    if own and not zero and not _UNLABELLED.match(own[0]) and not values.all():
+        message = "%s calls 0 %r, but 0 is unlabelled; to use it, give --mask-names '0=%s'"
+        log.warning(message, where, own[0], own[0])
+    first = len(names)
+    for value, key in list(keys.items())[1:]:
+        if value < len(own) and not (key in given and _NUMBERED.fullmatch(own[value])):
+            names[key] = own[value]
         elif key in given:
-            names.append(" ".join(given[key].split()))
-        elif own or given:
+            names[key] = " ".join(given[key].split())
+        elif own or given.keys() - {zero}:
             raise DriverError(f"{where} uses {key}, which has no class name; name it")
         else:
-            names.append(key if coloured else f"class {key}")
-    return Mask(np.searchsorted(used, values).astype(np.uint8), tuple(names))
-
-
-def _read_png(path: Path, *, by_colour: bool) -> tuple[Array, bool]:
-    """The values, and whether they are 0xRRGGBB colours. Transparent pixels are 0."""
-    from PIL.PngImagePlugin import PngImageFile
-
-    with path.open("rb") as file:
-        try:
-            with PngImageFile(file) as image:
-                _check_size(path, image.width * image.height)
-                if len(image.getbands()) == 1 and not by_colour:
-                    return np.array(image).astype(np.int32), False
-                red, green, blue, alpha = np.array(image.convert("RGBA"), np.int32).T.swapaxes(1, 2)
-        except (OSError, SyntaxError, ValueError) as error:
-            raise DriverError(f"{path} is not a readable PNG; save it again") from error
-    if (red == green).all() and (green == blue).all() and not by_colour:
-        return red * (alpha > 0), False
-    return (red << 16 | green << 8 | blue) * (alpha > 0), True
+            names[key] = key if coloured else f"class {key}"
+    if len(names) > _MAX_CLASSES:
+        raise DriverError(f"{where} has more than {_MAX_CLASSES} classes")
+    return (first + np.searchsorted(used, values)).astype(np.uint8), names

@@ -1,13 +1,15 @@
 """Reading CSV files and spreadsheets as rows of text."""
 
 import csv
-import io
 import unicodedata
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.text import read_text
+
+GAPS = ("", "na", "n/a", "nan", "#n/a", "none", "null", "-")
 
 _MAX_BYTES, _MAX_WORKBOOK_BYTES = 128 << 20, 512 << 20
 
@@ -19,7 +21,7 @@ def read_rows(path: Path) -> dict[int, list[str]]:
     rows = _read_workbook(path) if suffix in (".xlsx", ".xlsm") else _read_csv(path)
     kept = {}
     for number, row in enumerate(rows, 1):
-        cells = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in row]
+        cells = [cell and unicodedata.normalize("NFC", " ".join(cell.split())) for cell in row]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -27,22 +29,22 @@ def read_rows(path: Path) -> dict[int, list[str]]:
     return kept
 
 
-def _read_csv(path: Path) -> list[list[str]]:
-    text = read_text(path, _MAX_BYTES)
-    lines = text.split("\n", 50)[:50]
+def _read_csv(path: Path) -> Iterator[list[str]]:
+    lines = read_text(path, _MAX_BYTES).split("\n")
 
     def rows_with(mark: str) -> int:
-        return sum(line.count(mark) >= 2 for line in lines)
+        return sum(mark in line for line in lines[:50])
 
     # A comma may be the decimal mark, so it separates only where the others do not.
-    delimiter = next((mark for mark in "\t;|" if rows_with(mark) > rows_with(",") / 2), ",")
+    delimiter = next((mark for mark in "\t;|" if rows_with(mark) > rows_with(",") * 0.6), ",")
     try:
-        return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        whole = (line + "\n" for line in lines)
+        yield from csv.reader(whole, delimiter=delimiter, skipinitialspace=True)
     except csv.Error as error:
         raise DriverError(f"{path} is not a CSV table: {error}") from error
 
 
-def _read_workbook(path: Path) -> list[list[str]]:
+def _read_workbook(path: Path) -> Iterator[list[str]]:
     from openpyxl import load_workbook
 
     with path.open("rb") as file:
@@ -54,6 +56,7 @@ def _read_workbook(path: Path) -> list[list[str]]:
                     )
             sheet = load_workbook(file, read_only=True, data_only=True).worksheets[0]
             sheet.reset_dimensions()  # the stated size may be wrong, or a million empty rows
-            return [["" if cell is None else str(cell) for cell in row] for row in sheet.values]
+            for row in sheet.values:
+                yield ["" if cell is None else str(cell) for cell in row]
         except (zipfile.BadZipFile, LookupError, SyntaxError, ValueError) as error:
             raise DriverError(f"{path} is not a readable workbook; save it again") from error

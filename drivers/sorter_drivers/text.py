@@ -26,5 +26,5 @@ def read_text(path: Path, max_bytes: int) -> str:
             text = data.decode("utf-8-sig")
         except UnicodeDecodeError:
             log.warning("%s is not UTF-8; reading it as Windows-1252", path)
-            text = data.decode("cp1252", "replace")
+            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")

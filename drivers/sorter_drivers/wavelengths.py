@@ -1,56 +1,59 @@
 """Bringing a file's band positions to nanometres."""
 
+import logging
 import re
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
-from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array
-from sorter_drivers.text import read_text
 
-_NM_PER_UNIT = {"nm": 1, "nano": 1, "um": 1e3, "µm": 1e3, "μm": 1e3, "micro": 1e3, "mm": 1e6}
+log = logging.getLogger("sorter.drivers")
+
+_WAVENUMBERS = r"wave ?number|cm\^?[-⁻][1¹]|1/cm"
+_NM_PER_UNIT = {
+    r"nm\b|nano": 1,
+    r"[uµμ]m\b|micro": 1e3,
+    r"mm\b|milli": 1e6,
+    r"m\b|met(er|re)": 1e9,
+    r"angstr|å": 0.1,
+}
 _LARGEST_MICROMETRES = 30
+_SHORTEST_NM, _LONGEST_NM = 100, 3e5  # beyond any camera or spectrometer
 
 
-def to_nanometres(values: Array, unit: str = "") -> Array | None:
+def unit_in(heading: str) -> str:
+    """The unit of a heading such as "Wavelength (nm)", or ""."""
+    found = re.search(rf"{_WAVENUMBERS}|\b[nuµμ]m\b", heading, re.IGNORECASE)
+    return found[0] if found else ""
+
+
+def to_nanometres(values: Array, unit: str, where: object) -> Array | None:
     """None where the values are not wavelengths, such as band numbers.
 
     Without a unit the size decides: no optical camera works under 30 nm or over 30 µm.
     """
-    unit = unit.strip().casefold()
-    if not ((values > 1e-9) & (values < 1e9)).all():
+    unit = (unit_in(unit) or unit).strip(" \"'").casefold()
+    if unit == "index" or not values.any() or are_band_numbers(values):
         return None
-    if np.array_equal(values, np.arange(1, len(values) + 1)):
-        return None
-    if unit.startswith(("wavenumber", "cm-1", "1/cm")):
-        return 1e7 / values
-    if unit in ("", "unknown", "<unspecified>"):
-        unit = "um" if values.max() < _LARGEST_MICROMETRES else "nm"
-    factor = next((nm for name, nm in _NM_PER_UNIT.items() if unit.startswith(name)), None)
-    return None if factor is None else np.round(values * factor, 6)
+    by_size = 1e3 if values.max() < _LARGEST_MICROMETRES else 1
+    stated = next((nm for name, nm in _NM_PER_UNIT.items() if re.match(name, unit)), None)
+    with np.errstate(all="ignore"):
+        if re.match(_WAVENUMBERS, unit):
+            readings = [1e7 / (values * by_size)]  # "9.000" has a mark between the thousands
+        elif stated or unit in ("", "unknown", "<unspecified>"):
+            readings = [np.round(values * factor, 6) for factor in (stated or by_size, by_size)]
+        else:
+            readings = []
+    for number, grid in enumerate(readings):
+        if ((grid >= _SHORTEST_NM) & (grid <= _LONGEST_NM)).all():
+            if number:
+                message = "%s: its wavelengths cannot be in %s; taking them as %g to %g nm"
+                log.warning(message, where, unit, grid[0], grid[-1])
+            return grid
+    message = "%s: %g to %g %s are not wavelengths of light; bands are matched by their number"
+    log.warning(message, where, values[0], values[-1], unit or "without a unit")
+    return None
 
 
-def read_wavelengths(path: Path, bands: int) -> Array:
-    """From the first column, or the one headed "wavelength". Other rows are titles or comments."""
-    values: list[float] = []
-    column = 0
-    for row in read_text(path, 1 << 20).replace('"', "").splitlines():
-        row = re.sub(r"\s*[(\[].*?[)\]]", "", row.strip().lower())  # units in headings
-        # A comma is the decimal mark only in a row of digits that has no point.
-        decimal_commas = not re.search(r"[.a-z]", row) and row.count(",") <= len(
-            re.split(r"[\s;]+", row)
-        )
-        cells = re.split(r"[\s;,]+", row.replace(",", ".") if decimal_commas else row)
-        if not values and row[:1] not in "#;" and (set(cells) & {"wavelength", "wavelengths"}):
-            column = next(n for n, cell in enumerate(cells) if cell.startswith("wavelength"))
-        with suppress(ValueError, IndexError):
-            values.append(float(cells[column]))
-    grid = to_nanometres(np.array(values)) if len(values) == bands else None
-    if grid is None:
-        raise DriverError(
-            f"{path} must have a wavelength first in each of {bands} rows, one for each "
-            f"band; it has {len(values)} rows that start with a number"
-        )
-    return grid
+def are_band_numbers(values: Array) -> bool:
+    return values[0] in range(_LARGEST_MICROMETRES) and bool((np.diff(values) == 1).all())

@@ -1,7 +1,7 @@
 """From raw counts to reflectance: `(raw - dark) / (white - dark)`, with dead cells repaired."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -26,14 +26,17 @@ class Reference:
 
     @classmethod
     def average(cls, blocks: Iterable[Array]) -> Self:
-        """Average blocks of (lines, bands, pixels), holding one at a time."""
-        count, total, squares = 0, np.zeros(1), np.zeros(1)
+        """Average blocks of (lines, bands, pixels), holding one at a time.
+
+        A pixel that is 0 in every band of a line is missing there.
+        """
+        count, total, squares = np.zeros((3, 1))
         for block in blocks:
             values = block.astype(np.float64)
-            count += len(values)
+            count = count + values.any(axis=1).sum(axis=0)
             total = total + values.sum(axis=0)
             squares = squares + np.square(values).sum(axis=0)
-        require(count, "a reference has no lines")
+        count = count.clip(min=1)
         mean = total / count
         return cls(mean, float(np.sqrt(max(np.nanmedian(squares / count - mean**2), 0))))
 
@@ -61,7 +64,10 @@ class Calibration:
             np.median(span) >= 0,
             "the white reference is darker than the dark one; they may be swapped",
         )
-        floor = max(_MIN_NOISE_MULTIPLE * dark.noise, _MIN_PEAK_SHARE * np.percentile(span, 99))
+        noise = dark.noise
+        if np.mean(span < 0) > 0.1:  # only noise does that, and one dark line does not show it
+            noise = max(noise, -1.5 * float(np.median(span[span < 0])))
+        floor = max(_MIN_NOISE_MULTIPLE * noise, _MIN_PEAK_SHARE * np.percentile(span, 99))
         weak = span <= floor
         peak = np.nanmax(white.mean)
         saturated = (white.mean >= peak - 0.5) & (np.ceil(peak) in _FULL_SCALES)
@@ -73,7 +79,7 @@ class Calibration:
             )
         gain = np.divide(1, span, out=np.zeros_like(span), where=~dead)
         offset = np.where(dead, 0, dark.mean).astype(np.float32)
-        return cls(offset, gain.astype(np.float32), Repairs.plan(dead), wavelengths_nm)
+        return cls._repaired(offset, gain.astype(np.float32), wavelengths_nm)
 
     @classmethod
     def from_scale(
@@ -81,7 +87,7 @@ class Calibration:
     ) -> Self:
         """For values that are already reflectance times `scale`."""
         dark = np.zeros((bands, pixels), np.float32)
-        return cls(dark, np.full_like(dark, 1 / scale), Repairs.plan(dark > 0), wavelengths_nm)
+        return cls._repaired(dark, np.full_like(dark, 1 / scale), wavelengths_nm)
 
     @classmethod
     def from_gains(
@@ -90,14 +96,18 @@ class Calibration:
         """For `raw * gain + offset` in each band. A band whose gain is 0 is bridged."""
         zeros = np.divide(-offsets, gains, out=np.zeros(len(gains)), where=gains != 0)
         dark, gain = (np.repeat(v[:, None], pixels, 1).astype(np.float32) for v in (zeros, gains))
-        return cls(dark, gain, Repairs.plan(gain == 0), wavelengths_nm)
+        return cls._repaired(dark, gain, wavelengths_nm)
+
+    @classmethod
+    def _repaired(cls, dark: Floats, gain: Floats, wavelengths_nm: Floats | None) -> Self:
+        return cls(dark, gain, Repairs.plan(gain == 0, wavelengths_nm), wavelengths_nm)
 
     def without_bands(self, bad: Array) -> Self:
         """The same, with these bands bridged like dead ones."""
         dead = (self.gain == 0) | bad[:, None]
         require((dead.mean(axis=1) <= 0.5).any(), "every band is either marked as bad or dead")
         dark, gain = (np.where(dead, 0, cells) for cells in (self.dark, self.gain))
-        return replace(self, dark=dark, gain=gain, repairs=Repairs.plan(dead))
+        return self._repaired(dark, gain, self.wavelengths_nm)
 
     @property
     def bands(self) -> int:

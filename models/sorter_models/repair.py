@@ -18,16 +18,16 @@ class Bridges(NamedTuple):
     weight: Floats
 
     @classmethod
-    def across(cls, gaps: Array, alive: Array) -> Self:
-        """Bridge `gaps` from the nearest `alive` cells; both are boolean (bands, pixels)."""
-        count = len(alive)
+    def across(cls, gaps: Array, alive: Array, order: Integers) -> Self:
+        """Bridge `gaps` from the `alive` cells nearest in `order`; both are (bands, pixels)."""
+        count, gaps, alive = len(alive), gaps[order], alive[order]
         numbers = np.arange(count)[:, None]
         band, pixel = np.nonzero(gaps)
         below = np.maximum.accumulate(np.where(alive, numbers, -1))[band, pixel]
         above = np.minimum.accumulate(np.where(alive, numbers, count)[::-1])[::-1][band, pixel]
         below, above = np.where(below < 0, above, below), np.where(above == count, below, above)
         weight = (band - below) / np.maximum(above - below, 1) * (above > below)
-        return cls(band.copy(), pixel.copy(), below, above, weight.astype(np.float32))
+        return cls(order[band], pixel.copy(), order[below], order[above], weight.astype(np.float32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +44,19 @@ class Repairs:
     donor_pixels: Integers
 
     @classmethod
-    def plan(cls, dead: Array) -> Self:
+    def plan(cls, dead: Array, wavelengths_nm: Floats | None) -> Self:
         """Plan for `dead`, boolean (bands, pixels), which has a band that is mostly alive."""
+        order = np.arange(len(dead))
+        if wavelengths_nm is not None:
+            order = np.argsort(wavelengths_nm, kind="stable")
         dead_bands = dead.mean(axis=1) > 0.5
         mostly_dead = dead[~dead_bands].mean(axis=0) > 0.5
         dead_pixels, live_pixels = np.flatnonzero(mostly_dead), np.flatnonzero(~mostly_dead)
         nearest = np.abs(dead_pixels[:, None] - live_pixels).argmin(axis=1)
         kept = ~dead_bands[:, None] & ~mostly_dead
         return cls(
-            cells=Bridges.across(dead & kept, ~dead & kept),
-            bands=Bridges.across(dead_bands[:, None], ~dead_bands[:, None]),
+            cells=Bridges.across(dead & kept, ~dead & kept, order),
+            bands=Bridges.across(dead_bands[:, None], ~dead_bands[:, None], order),
             dead_pixels=dead_pixels,
             donor_pixels=live_pixels[nearest],
         )

@@ -117,13 +117,9 @@ def labelled_inputs(
     pairs = [text.partition("=")[::2] for text in classes or []]
     if not all(name and path for name, path in pairs):
         raise typer.BadParameter("write --class as NAME=RECORDING, such as lemon=lemons.hdr")
-    names = {}
-    for value, entry in enumerate(mask_names.split(",") if mask_names else [], 1):
-        key, _, name = entry.rpartition("=")
-        names[key.strip() or str(value)] = name.strip()
     return {
         "scans": [(opened(scan), mask) for scan, mask in zip(scans, masks, strict=True)],
         "classes": [(name, opened(path)) for name, path in pairs],
         "background": opened(background) if background else None,
-        "mask_names": names,
+        "mask_names": mask_names or None,
     }

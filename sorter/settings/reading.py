@@ -22,6 +22,8 @@ _SLIPS = {
     r"\\": _SLASHES,
     "[\u2018-\u201e]": 'use straight quotes (")',
     r"= *-?\d+,\d": "write numbers with a decimal point, and no mark between the thousands",
+    r"= *(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"= *[^\s\d\"'\[{+-]": "put text and paths in quotes",
 }
 
 
@@ -32,17 +34,17 @@ def read_settings(path: Path) -> LineSettings:
     def to_path(kind: type, value: object) -> Path:
         if not isinstance(value, str) or "\0" in value:
             raise TypeError("Expected a path in quotes")
-        if not value.isprintable():
+        if min(value, default=" ") < " ":
             raise ValueError(f"a backslash has changed the path; {_SLASHES}")
         return path.parent / Path(os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111
 
     text = read_text(path, 1 << 20)
     try:
-        return msgspec.convert(tomllib.loads(text), LineSettings, dec_hook=to_path)
+        return msgspec.convert(tables := tomllib.loads(text), LineSettings, dec_hook=to_path)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SorterError(f"{path} is not valid TOML: {error}{_toml_hint(text, error)}") from error
     except msgspec.ValidationError as error:
-        raise SorterError(f"{path}: {_explain(str(error))}") from error
+        raise SorterError(f"{path}: {_explain(str(error), tables)}") from error
 
 
 def required(part: Part | None, name: str, path: Path) -> Part:
@@ -57,7 +59,7 @@ def _toml_hint(text: str, error: Exception) -> str:
     return next((f"; {hint}" for pattern, hint in _SLIPS.items() if re.search(pattern, row)), "")
 
 
-def _explain(message: str) -> str:
+def _explain(message: str, tables: dict[str, Any]) -> str:
     cause, _, location = message.partition(" - at `$.")
     location = re.sub(r"\[(\d+)\]", lambda n: f" number {int(n[1]) + 1}", location.rstrip("`"))
     place = re.sub(r" number \d+", "", location)
@@ -66,6 +68,13 @@ def _explain(message: str) -> str:
         cause = f"there is no key `{unknown[1]}`{_hint(unknown[1], place, keys)}"
     elif missing := re.fullmatch(r"Object missing required field (.*)", cause):
         cause = f"the key {missing[1]} is missing"
+        for name in place.split("."):
+            tables = inner if isinstance(inner := tables.get(name), dict) else {}
+        strange = set(tables) - {name for table, name, _ in keys if table == place}
+        if near := difflib.get_close_matches(missing[1].strip("`"), strange, 1):
+            cause = f"there is no key `{near[0]}`; did you mean {missing[1]}?"
+    elif cause == "Expected `array`, got `object`":
+        cause = f"write [[{place}]], with two brackets, above each of them"
     elif invalid := re.fullmatch(r"Invalid (?:enum )?value (.*)", cause, re.DOTALL):
         choices = [c for table, key, cs in keys if f"{table}.{key}" == place for c in cs]
         cause = f"{invalid[1]} is not one of {', '.join(choices)}"

@@ -82,6 +82,10 @@ def test_the_capture_clock_notices_a_slower_camera():
         '"band","Wavelength (nm)"\n"7","400.5"\n"8","500.0"\n"9","600.0"',
         "nm;fwhm\r\n400,5;2,1\r\n500;2\r\n600;2",
         "0.4005,2\n0.5,2\n0.6,2",
+        "band,nm\n1,400.5\n2,500\n3,600",
+        "0,400.5\n1,500\n2,600",
+        "Center wavelength,FWHM\n400.5,5\n500,5\n600,5",
+        "Table of wavelengths\n400,5\n500\n600",
     ],
 )
 def test_wavelength_files(tmp_path, text):

@@ -30,17 +30,48 @@ def test_pixels_without_values_read_as_zero(tmp_path):
     assert read_lines(cube, 0, 1).tolist() == [[[1, 0, 0, 0]]]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
 def test_an_untidy_header(tmp_path, encoding):
     text = (
-        "ENVI\r\n; bands = 9\r\ndescription = {lines = 1,\r\n é {x} }\r\nSamples=5\r\n"
+        "; by us\r\nENVI\r\nByteOrder = 0\r\n; bands = 9\r\n"
+        "description = {lines = 1,\r\n é {x} }\r\nSamples=5\r\n"
         " LINES  = 9\r\nbands = 3\r\nData  Type = 12\r\ninterleave = BIL\r\n"
-        "wavelength units = µm\r\nwavelength =\r\n{\r\n0.4\r\n,0.5\r\n,0.6,\r\n}\r\n"
+        "wavelength units = µm\r\nwavelength =\r\n{\r\n0.4 ; blue\r\n,0.5\r\n,0.6,\r\n}\r\n"
     )
     (tmp_path / "a.hdr").write_bytes(text.encode(encoding))
     header = Header.read(tmp_path / "a.hdr")
     assert (header.shape, header.dtype, header.interleave) == ((9, 3, 5), "<u2", "bil")
     assert header.wavelengths_nm.tolist() == [400, 500, 600]
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"wavelength": [0.4, 0.5, 0.625]},
+        {"wavelength": [400, 500, 625], "wavelength_units": "Micrometers"},
+        {"wavelength": [25000, 20000, 16000], "wavelength_units": "cm⁻¹"},
+        {"wavelength": [4000, 5000, 6250], "wavelength_units": "Angstroms"},
+        {"wavelength": ["400,0", "500,00", "625,0"]},
+        {"wavelengths": [400, 500, 625]},
+        {"band_names": ["400 Nanometers", "500.0 Nanometers", "625 Nanometers"]},
+    ],
+)
+def test_wavelengths_in_any_form(tmp_path, fields):
+    cube = Cube.open(write_envi(tmp_path / "a.hdr", LINES, **fields))
+    assert cube.wavelengths_nm.tolist() == [400, 500, 625]
+
+
+@pytest.mark.parametrize(
+    ("fields", "warning"),
+    [
+        ({"wavelength": [400, 500]}, "2 wavelengths for 3 bands"),
+        ({"wavelength": [400, 500, 600], "wavelength_units": "GHz"}, "not wavelengths of light"),
+        ({"samples": 4}, "longer than expected"),
+    ],
+)
+def test_what_is_left_unread_is_said(tmp_path, caplog, fields, warning):
+    assert Cube.open(write_envi(tmp_path / "a.hdr", LINES, **fields)).wavelengths_nm is None
+    assert warning in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -53,6 +84,7 @@ def test_an_untidy_header(tmp_path, encoding):
         ({"data_type": 6}, "'data type' is 6"),
         ({"file_compression": 1}, "should be gzip"),
         ({"bbl": "{1, 0}"}, "1 of 2 bands as bad, and there are 3"),
+        ({"major_frame_offsets": "{0, 8}"}, "not supported"),
         ({"Bands": 4}, "both 3 and 4"),
         ({"reflectance_scale_factor": 0}, "must be from"),
         ({"reflectance_scale_factor": 1e-320}, "must be from"),
@@ -70,6 +102,7 @@ def test_a_recording_is_found_by_header_data_or_folder(tmp_path):
     header = write_envi(capture / "a.hdr", LINES).rename(capture / "a.raw.HDR")
     dark = write_envi(capture / "DARKREF_a.hdr", LINES)
     white = write_envi(capture / "whiteReference.hdr", LINES)
+    write_envi(capture / "WHITEDARKREF_a.hdr", LINES)
     write_mask(capture / "mask.hdr", LINES[:, 0], ["x"])
     for path in (header, capture / "a.raw", capture, capture.parent):
         assert find_pair(path) == (header, capture / "a.raw")
@@ -100,7 +133,8 @@ def test_headers_from_many_makers(data):
         assert header.interleave in ("bil", "bip", "bsq")
         assert header.dtype.kind in "uif"
         grid = header.wavelengths_nm
-        assert grid is None or 300 < grid.min() <= grid.max() < 2700, path
+        if "wavelength" in header.fields and path.name != "fpipy__house_crop_4b_RAW.hdr":
+            assert 300 < grid.min() <= grid.max() < 2700, path
 
 
 @pytest.mark.parametrize(

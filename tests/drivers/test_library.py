@@ -1,10 +1,20 @@
+import numpy as np
 import pytest
 from openpyxl import Workbook
+from spectral.io import envi
 
+from sorter.libraries import open_libraries
 from sorter_drivers.errors import DriverError
 from sorter_drivers.library import read_library
 
 PLAIN = "class,specimen,400,500,600\nore,7,0.1,0.2,0.3\nore,8,0.2,0.3,0.4\nwaste,9,0.5,0.5,0.5\n"
+
+
+COLUMNS = "nm,ore,ore,waste\n400,0.1,0.2,0.5\n500,0.2,0.3,0.5\n600,0.3,0.4,0.5\n"
+
+
+def prefixed(text, *cells):
+    return "".join(f"{cell},{row}\n" for cell, row in zip(cells, text.splitlines(), strict=True))
 
 
 def check(path):
@@ -29,11 +39,56 @@ def check(path):
         "Wavenumber,ore,ore,waste\n25000,.1,.2,.5\n20000,.2,.3,.5\n16666.6666666667,.3,.4,.5\n",
         "ore,Wavelength,ore,waste\n0.1,400,0.2,0.5\n0.2,500,0.3,0.5\n0.3,600,0.4,0.5\n",
         "sep=;\n" + PLAIN.replace(",", ";"),
+        PLAIN + "Mean,,1,1,1\nSD,,0,0,0\n",
+        PLAIN.replace("400,500,600", "X400,X500,X600"),
+        PLAIN.replace("400,500,600", "25000 cm⁻¹,20000 cm⁻¹,16666.6666666667 cm⁻¹"),
+        prefixed(PLAIN.replace("class", "label"), "", 0, 1, 2),
+        prefixed(COLUMNS.replace("ore,ore", "ore,ore.1"), "", 0, 1, 2),
+        prefixed(COLUMNS, "band", 1, 2, 3),
+        prefixed(COLUMNS, "FWHM (nm)", 5, 5, 5),
+        prefixed(COLUMNS, "nm", 400, 500, 600),
+        "Title\n" + prefixed(COLUMNS, "", "", "", ""),
+        "Operator,A,2024-01-01,lab\n,Reflectance,Reflectance,Reflectance\n" + COLUMNS,
+        ",ore,ore,waste\nnm,%,%,%\n400,10,20,50\n500,20,30,50\n600,30,40,50\n",
+        "Reflectance (%),400,500,600\nore,10,20,30\nore,20,30,40\nwaste,50,50,50\n",
     ],
 )
 def test_tables_as_people_save_them(tmp_path, text):
     (tmp_path / "l.csv").write_text(text, encoding="utf-8-sig")
     check(tmp_path / "l.csv")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-16-le"])
+def test_one_spectrum_from_a_spreadsheet(tmp_path, encoding):
+    (tmp_path / "l.csv").write_text("nm;Möhre\n400;0,1\n500;0,2\n600;0,3\n", encoding=encoding)
+    assert read_library(tmp_path / "l.csv").spectra["Möhre"].tolist() == [[0.1, 0.2, 0.3]]
+
+
+def test_classes_that_are_numbers(tmp_path):
+    (tmp_path / "l.csv").write_text(COLUMNS.replace("ore", "1").replace("waste", "2"))
+    library = read_library(tmp_path / "l.csv")
+    assert (library.wavelengths_nm.tolist(), [*library.spectra]) == ([400, 500, 600], ["1", "2"])
+
+
+@pytest.mark.parametrize(
+    ("row", "values", "warning"),
+    [
+        ("0.1,-1.23e34,0.3,0.4", [0.1, 0.2, 0.3, 0.4], "taken as gaps"),
+        ("0.1,0.2,0.3", [0.1, 0.2, 0.3, 0.3], "cut short"),
+        ("10,,30,40", [0.1, 0.2, 0.3, 0.4], "taken as percent"),
+        ('950,"1,200",990,980\nslag,1', [950, 1200, 990, 980], "leaving out 'slag'"),
+    ],
+)
+def test_what_is_guessed_is_said(tmp_path, caplog, row, values, warning):
+    (tmp_path / "l.csv").write_text(f"class,400,500,600,700\nore,{row}\n")
+    [spectrum] = read_library(tmp_path / "l.csv").as_reflectance().spectra["ore"]
+    assert spectrum == pytest.approx(values)
+    assert warning in caplog.text
+
+
+def test_percent_is_told_from_the_whole_library(tmp_path):
+    (path := tmp_path / "l.csv").write_text("class,400,500,600\ncoal,2,2,1\nchalk,80,85,90\n")
+    assert open_libraries(path, "coal")[path].spectra["coal"].tolist() == [[0.02, 0.02, 0.01]]
 
 
 def test_a_column_that_is_left_out_is_named(tmp_path, caplog):
@@ -42,12 +97,17 @@ def test_a_column_that_is_left_out_is_named(tmp_path, caplog):
     assert "leaving out 'about 300'" in caplog.text
 
 
-def test_a_workbook(tmp_path):
+@pytest.mark.parametrize("text", [PLAIN, COLUMNS])
+def test_a_workbook(tmp_path, text):
     book = Workbook()
-    for row in PLAIN.splitlines():
-        book.active.append([cell if cell.isalpha() else float(cell) for cell in row.split(",")])
+    book.active["C2"] = "A title"
+    for row in text.splitlines():
+        book.active.append([None, *(c if c.isalpha() else float(c) for c in row.split(","))])
+    book.create_sheet("notes").append(["class", 1, 2, 3])
     book.save(tmp_path / "l.xlsx")
     check(tmp_path / "l.xlsx")
+    with pytest.raises(DriverError, match=r"save it as \.xlsx"):
+        read_library((tmp_path / "l.xlsx").rename(tmp_path / "l.xls"))
 
 
 @pytest.mark.parametrize(
@@ -57,6 +117,9 @@ def test_a_workbook(tmp_path):
         (PLAIN.replace("waste", ""), "row 4: it needs a class name"),
         ("a,b\nc,d\n", "no wavelengths"),
         ("", "no wavelengths"),
+        (PLAIN.partition("\n")[2], "starts with a spectrum"),
+        (COLUMNS.partition("\n")[2], "no wavelengths"),
+        (prefixed(COLUMNS, "nm", 410, 510, 610), "column 1 and column 2 list other wavelengths"),
     ],
 )
 def test_a_bad_table_names_its_fault(tmp_path, text, cause):
@@ -72,15 +135,20 @@ def test_real_libraries(data):
     assert round(minerals.wavelengths_nm.max()) == 2508
     with pytest.raises(DriverError, match="no class 'hemattite'; it has Hematite"):
         minerals.narrow(["hemattite"])
-    assert read_library(data / "spectra/plastics-in-columns.csv").spectra["HDPE"].shape[1] == 128
-    assert read_library(data / "spectra/coffee-in-rows.csv").spectra["Tauro"].shape == (10, 601)
+    theirs = envi.open(str(data / "usgs/usgs_splib07_aviris95_envi.hdr"))
+    rows = theirs.spectra[[name.startswith("Hematite ") for name in theirs.names]]
+    np.testing.assert_array_equal(minerals.spectra["Hematite"], np.where(rows < -1, np.nan, rows))
 
 
-def test_percent_becomes_fractions(tmp_path):
-    (tmp_path / "l.csv").write_text("class,400,500,600,700\nore,10,,30,40\n")
-    assert read_library(tmp_path / "l.csv").as_reflectance().spectra["ore"].tolist() == [
-        [0.1, 0.2, 0.3, 0.4]
-    ]
+@pytest.mark.parametrize(("name", "turned"), [("coffee-in-rows", 0), ("plastics-in-columns", 1)])
+def test_real_tables(data, name, turned):
+    cells = np.loadtxt(path := data / f"spectra/{name}.csv", str, delimiter=",")
+    cells = cells.T[cells[0] != ""] if turned else cells
+    cells[cells == "none"] = "nan"
+    spectra = read_library(path).spectra
+    assert sum(map(len, spectra.values())) == len(cells) - 1
+    for name, rows in spectra.items():
+        np.testing.assert_array_equal(rows, cells[cells[:, 0] == name, 1:].astype(float))
 
 
 @pytest.mark.parametrize(

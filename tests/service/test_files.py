@@ -1,12 +1,14 @@
 """One scan, stored in the ways that people have it, sorts as the clean one does."""
 
 import gzip
+import json
 import os
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.io import savemat
 from spectral.io import envi
 
@@ -81,13 +83,26 @@ def test_gains_and_offsets(check, clean, tmp_path, kind):
         sorter.open_recording(write_envi(tmp_path / "b.hdr", stored, data_gain_values=[1, 2]))
 
 
-def test_bad_bands_and_gaps(check, clean, tmp_path):
-    random = np.random.default_rng(0)
-    clean[:, 4:6] = random.normal(0, 1e6, clean[:, 4:6].shape)
-    clean[::3, 8, ::5], clean[1::3, 1, ::4] = np.nan, -9999
-    marks = [int(band not in (4, 5)) for band in range(12)]
-    header = write_envi(tmp_path / "a.hdr", clean, bbl=marks, data_ignore_value=-9999)
-    assert "2 bad bands" in check(header).calibration_note
+@pytest.mark.parametrize("order", [np.arange(12), SHUFFLED])
+@pytest.mark.parametrize(("mark", "stated"), [(-9999, -9999), (-3.4028234e38, "-3.40282e+38")])
+def test_bad_bands_and_gaps(check, clean, tmp_path, order, mark, stated):
+    stored = clean.copy()
+    stored[:, 4:6] = np.random.default_rng(0).normal(0, 1e6, clean[:, 4:6].shape)
+    stored[::3, 8, ::5], stored[1::3, 1, ::4] = np.nan, mark
+    fields = {"wavelength": WAVELENGTHS[order], "bbl": [int(band not in (4, 5)) for band in order]}
+    header = write_envi(tmp_path / "a.hdr", stored[:, order], data_ignore_value=stated, **fields)
+    assert "2 bad bands" in (recording := check(header)).calibration_note
+    assert np.abs(recording.reflectance() - clean[:, order]).max() < 0.02
+
+
+def test_a_calibrated_copy_beside_the_references_is_not_calibrated_again(check, clean, tmp_path):
+    flat(tmp_path / "darkReference.hdr", 100)
+    flat(tmp_path / "whiteReference.hdr", 3100)
+    check(write_envi(tmp_path / "data.hdr", clean))
+    scaled = (10_000 * clean).round().astype(np.uint16)
+    recording = check(write_envi(tmp_path / "a.hdr", scaled, reflectance_scale_factor=10_000))
+    assert np.abs(recording.reflectance() - clean).max() < 1e-4
+    check(write_envi(tmp_path / "counts.hdr", 100 + 3000 * clean))
 
 
 @pytest.mark.parametrize("name", ["a.raw", "a.raw.gz"])
@@ -136,6 +151,9 @@ def test_matlab_files(belt, check, clean, tmp_path, save):
     size = {"nRow": np.array([[120]]), "nCol": np.array([[70]])}
     save(tmp_path / "y.mat", {"Y": cube.reshape(-1, 12, order="F").T, **size})
     check(tmp_path / "y.mat")
+    save(tmp_path / "first.mat", {"scene": cube.T, "wl": WAVELENGTHS[None]})
+    with pytest.raises(sorter.SorterError, match=r"12 wavelengths.*--axes"):
+        sorter.open_recording(tmp_path / "first.mat")
     save(tmp_path / "two.mat", {"a": cube, "b": cube})
     with pytest.raises(sorter.SorterError, match=r"several .*a \(120, 70, 12\).*--variable"):
         sorter.open_recording(tmp_path / "two.mat")
@@ -166,8 +184,11 @@ def test_convert(belt, check, clean, tmp_path):
     scan = write_scan(tmp_path / "cut.hdr", np.pad(belt.labels, ((0, 9), (0, 0))))
     os.truncate(scan.with_suffix(".raw"), 120 * 12 * 70 * 2 + 5)
     assert "exists" in call_sorter("convert", scan, "--salvage", "--out", scan, fails=True).stderr
-    call_sorter("convert", scan, "--salvage", "--out", tmp_path / "whole/belt.hdr")
-    check(tmp_path / "whole")
+    os.truncate(tmp_path / "WHITEREF_cut.raw", 2 * 12 * 70 * 2 + 5)
+    np.savetxt(tmp_path / "nm.txt", WAVELENGTHS - 1)
+    options = ["--salvage", "--wavelengths", "nm.txt", "--out", "whole/belt.hdr"]
+    call_sorter("convert", scan, *options, cwd=tmp_path)
+    assert check(tmp_path / "whole").name == "whole"
 
 
 def test_a_copy_keeps_band_widths_and_sidecars(clean, tmp_path):
@@ -182,14 +203,41 @@ def test_a_copy_keeps_band_widths_and_sidecars(clean, tmp_path):
         ).read_bytes()
 
 
-def test_references_of_other_lengths_and_exposures(belt, check, tmp_path, caplog):
-    scan = write_envi(tmp_path / "a.hdr", counts_for(belt.labels), tint=10)
-    dark = flat(tmp_path / "d.hdr", 100, lines=1, tint=10)
-    white = np.full((500, 12, 70), 1600, np.uint16)
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"tint": "{} ; ms"},
+        {"exposure_us": "{}000"},
+        {"tint1": "{}", "tint2": "0.0{:02}"},
+        {"description": "{{\nIntegration time = {}\n}}"},
+    ],
+)
+def test_references_of_other_lengths_and_exposures(belt, check, tmp_path, caplog, form):
+    long, short = ({key: text.format(n) for key, text in form.items()} for n in (10, 5))
+    scan = write_envi(tmp_path / "a.hdr", counts_for(belt.labels), **long)
+    dark = flat(tmp_path / "d.hdr", 100, lines=1, **short)
+    white = np.full((500, 12, 70), 1600, np.float32)
     white[:, 5, ::7] = white[:, 9] = 100  # equal to dark
-    recording = check(scan, dark=dark, white=write_envi(tmp_path / "w.hdr", white, tint=5))
-    assert recording.calibration.dead_cells == 80
-    assert "exposed for 10000 µs and its white reference for 5000" in caplog.text
+    white[:, 2], white[::2, :, 20:40] = 900, np.nan
+    white = write_envi(tmp_path / "w.hdr", white, bbl=[int(n != 2) for n in range(12)], **short)
+    recording = check(scan, dark=dark, white=white)
+    assert recording.calibration.dead_cells == 150
+    assert recording.reflectance(25, 26)[0, :, 35] == pytest.approx(SPECTRA[1], abs=0.01)
+    for words in ("2 times as long as its white", "2 times as long as its dark", "in 18% of"):
+        assert words in caplog.text
+
+
+def test_references_that_do_not_belong_to_the_scan(tmp_path):
+    noise = np.random.default_rng(0).normal(100, 4, (2, 1, 12, 70)).astype(np.uint16)
+    dark = write_envi(tmp_path / "d.hdr", noise[0])
+    scan = write_envi(tmp_path / "a.hdr", noise[0], tint1=8, tint2=8, wavelength=WAVELENGTHS)
+    for white, cause in (
+        (write_envi(tmp_path / "1.hdr", noise[1] + 1), "barely above dark"),
+        (flat(tmp_path / "2.hdr", 3100, tint1=8, tint2=4), "not alike for each sensor"),
+        (flat(tmp_path / "3.hdr", 3100, wavelength=WAVELENGTHS + 99), "differs by 99 nm"),
+    ):
+        with pytest.raises(sorter.SorterError, match=cause):
+            sorter.open_recording(scan, dark=dark, white=white)
 
 
 @pytest.mark.parametrize(
@@ -210,3 +258,27 @@ def test_masks_are_matched_by_name(belt, tmp_path):
     model = sorter.train(scans=scans, classifier="gml", unknown="off")
     assert model.classes == ("apple", "pear")
     assert sorter.evaluate(model, scans=scans)["accuracy"] == 1
+
+
+def test_palettes_in_two_orders_are_named_by_colour(belt, tmp_path):
+    colours, scans = np.uint8([[0, 0, 0], [9, 9, 99], [255, 0, 0], [0, 255, 0]]), []
+    for name, order in (("a.png", [0, 1, 2, 3]), ("b.png", [0, 1, 3, 2])):
+        image = Image.fromarray(np.uint8(order)[belt.labels + 1])
+        image.putpalette(colours[order].tobytes())
+        image.save(tmp_path / name)
+        scans += ["--scan", belt.scan, "--mask", tmp_path / name]
+    command = ["evaluate", "--model", belt.model, *scans, "--json", "--mask-names"]
+    assert "another order" in call_sorter(*command, "background,apple,pear", fails=True).stderr
+    scores = call_sorter(*command, "#090963=background, #FF0000=apple,#00ff00=pear,#0000ff=plum")
+    assert json.loads(scores.stdout)["accuracy"] == 1
+    assert "no mask gives the name 'plum'" in scores.stderr
+
+
+def test_other_kinds_of_file_are_not_taken_for_recordings(tmp_path):
+    library = write_envi(
+        tmp_path / "l.hdr", np.ones((2, 1, 5), "f4"), file_type="ENVI Spectral Library"
+    )
+    (tmp_path / "l.png").write_bytes(bytes(100))
+    for path, cause in ((library, "spectral library"), (tmp_path / "l.png", "is a picture")):
+        with pytest.raises(sorter.SorterError, match=cause):
+            sorter.open_recording(path)

@@ -8,7 +8,7 @@ from sorter.settings.schema import Link
 from sorter.stream.links import checked_address
 
 LINE = """
-model = "fruit.model"
+model = "fruit.model"  # für Äpfel
 [source]
 kind = "genicam"
 [belt]
@@ -27,7 +27,7 @@ action = "reject"
 """
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "line.toml").write_text(LINE, encoding=encoding, newline="\r\n")
     settings = read_settings(tmp_path / "line.toml")
@@ -53,6 +53,9 @@ def test_paths_are_relative_to_the_file_however_it_was_saved(tmp_path, encoding)
         ('"lemon"', '"lemon"\nmin_area_pixels = 9\nmax_area_pixels = 8', "nothing can match"),
         ('"fruit.model"', r'"models\fruit.model"', "backslash has changed the path"),
         ('"fruit.model"', r'"C:\models\a.model"', "write paths with /"),
+        ("kind =", "knd =", "no key `knd`; did you mean `kind`"),
+        ("channels = 64", "channels = 64\nreverse = True", "lower case"),
+        ('"fruit.model"', "fruit.model", "in quotes"),
         ('"lemon"', "“lemon”", "straight quotes"),
         ('contains = "bruise"', "", "are about the class in `contains`"),
     ],

@@ -1,14 +1,13 @@
 """How a camera is set, and whether references were taken under the same settings."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sorter_drivers.cameras.pixel_formats import PixelFormat
+from sorter_drivers.exposure import EXPOSURE, is_same
 from sorter_drivers.lines import LineFormat
 
-CONDITIONS = ("camera serial", "bit depth", "flipped", "exposure us", "camera gain")
-EXPOSURE = "exposure us"
+CONDITIONS = ("camera serial", "bit depth", "flipped", EXPOSURE, "camera gain")
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:
 
 
 def _same(key: str, a: str, b: str) -> bool:
-    try:  # cameras round an exposure to their own steps
-        return a == b or (key == EXPOSURE and math.isclose(float(a), float(b), rel_tol=0.005))
+    try:
+        return a == b or (key == EXPOSURE and is_same(float(a), float(b)))
     except ValueError:
         return False

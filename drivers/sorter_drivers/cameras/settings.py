@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from sorter_drivers.lines import Array
 from sorter_drivers.settings import Finite, NotNegative, Positive, Table
-from sorter_drivers.wavelengths import read_wavelengths
+from sorter_drivers.wavelength_files import read_wavelengths
 
 Nodes = dict[str, bool | int | float | str]
 

@@ -59,7 +59,8 @@ class Cube:
             else:
                 stored = out if out.dtype == header.dtype else np.empty(out.shape, header.dtype)
                 self._fill(file, start * bands * pixels, stored)
-        copy_bridging(stored, out, header.ignore_value)
+        grid = None if header.is_library else header.wavelengths_nm
+        copy_bridging(stored, out, grid, header.ignore_value)
 
     def _fill(self, file: int, element: int, target: Array) -> None:
         at = self.header.offset + element * target.itemsize

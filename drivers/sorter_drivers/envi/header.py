@@ -22,7 +22,18 @@ FORMAT_KEY, FORMAT_VERSION = "sorter format", 1  # of the recordings and referen
 INTERLEAVES = ("bil", "bip", "bsq")
 
 _MAX_BYTES = 4 << 20
-_LAYOUT_KEYS = ("lines", "samples", "bands", "data type", "interleave", "byte order")
+_LAYOUT_KEYS = (
+    *("lines", "samples", "bands", "interleave"),
+    *("data type", "byte order", "header offset"),
+)
+_COMMENT = re.compile(r"\s*;[^{}]*(\{.*)?")  # not if it closes a description
+_QUOTED = re.compile(r'^"([^"]+)"$')
+_NAMED_BAND = r"(?i)\b(\d{1,9}(?:\.\d+)?) (nanometers|micrometers|nm)\b"
+_SPACED_KEYS = (
+    *("data type", "byte order", "header offset", "file type", "file compression", "class names"),
+    *("wavelength units", "data ignore value", "reflectance scale factor"),
+)
+_SPELLINGS = {key.replace(" ", ""): key for key in _SPACED_KEYS} | {"wavelengths": "wavelength"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +45,19 @@ class Header:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        text = read_text(path, _MAX_BYTES).lstrip()
+        rows = read_text(path, _MAX_BYTES).split("\n")
+        text = "\n".join(row for row in rows if not _COMMENT.fullmatch(row)).lstrip()
         if text[:4].upper() != "ENVI":
             raise DriverError(f"{path} is not an ENVI header: it does not start with 'ENVI'")
         text = re.sub(r"=[ \t]*\n\s*\{", "= {", text)  # a list may open on the next line
         fields: dict[str, str] = {}
-        lines = (line.strip() for line in text.split("\n") if not line.lstrip().startswith(";"))
+        lines = (line.strip() for line in text.split("\n"))
         for line in lines:
             name, equals, value = (part.strip() for part in line.partition("="))
             if not equals:
                 continue
             key = " ".join(name.replace("_", " ").lower().split())
+            key = _SPELLINGS.get(key.replace(" ", ""), key)
             value = _read_braces(path, key, value, lines) if value[:1] == "{" else value
             if key in _LAYOUT_KEYS and fields.get(key, value).lower() != value.lower():
                 raise DriverError(f"{path}: '{key}' is both {fields[key]} and {value}; keep one")
@@ -56,7 +69,8 @@ class Header:
 
     def items(self, key: str) -> list[str]:
         value = self.fields.get(key, "").strip().removesuffix(",")
-        return [" ".join(item.split()) for item in value.split(",")] if value else []
+        items = value.split(",") if value else []
+        return [_QUOTED.sub(r"\1", " ".join(item.split())) for item in items]
 
     def number(self, key: str) -> float | None:
         value = self.fields.get(key, "").partition(";")[0].strip()
@@ -126,14 +140,15 @@ class Header:
         bands = self.shape[1]
         sizes = np.abs(values[values != 0])
         if len(values) not in (1, bands) or not ((sizes >= 1e-12) & (sizes <= 1e9)).all():
-            raise self.error(
-                f"'{key}' must be {bands} numbers of a usual size; correct or remove it"
-            )
+            raise self.error(f"'{key}' must be {bands} numbers of a usual size; correct it")
         return values
 
     def _numbers(self, key: str) -> Array:
+        text = re.sub(r"(^|\s);.*", "", self.fields.get(key, ""))
+        if re.fullmatch(r"(\d+,\d+(,\s+|,?$))+", text) and text.count(",") > self._spectral_size:
+            text = re.sub(r"(?<=\d),(?=\d)", ".", text)  # decimal commas
         try:
-            return np.array(re.findall(r"[^\s,]+", self.fields.get(key, "")), float)
+            return np.array(re.findall(r"[^\s,;]+", text), float)
         except ValueError as error:
             raise self.error(f"'{key}' is not a list of numbers ({error})") from None
 
@@ -143,21 +158,25 @@ class Header:
 
     @cached_property
     def wavelengths_nm(self) -> Array | None:
-        if not len(values := self._numbers("wavelength")):
-            return None
+        values, unit = self._numbers("wavelength"), self.fields.get("wavelength units", "")
+        if not len(values):  # GDAL moves them into the bands' names
+            named = re.findall(_NAMED_BAND, self.fields.get("band names", ""))
+            if len(named) != self._spectral_size:
+                return None
+            values, unit = np.array([value for value, _ in named], float), named[0][1]
         if len(values) != (bands := self._spectral_size):
             message = "%s lists %d wavelengths for %d bands; going on without wavelengths"
             log.warning(message, self.path, len(values), bands)
             return None
-        return to_nanometres(values, self.fields.get("wavelength units", ""))
+        return to_nanometres(values, unit, self.path)
 
     @property
     def widths_nm(self) -> Array | None:
         """The bands' `fwhm`, which is in the wavelengths' unit."""
-        widths, grid = self._numbers("fwhm"), self.wavelengths_nm
-        if grid is None or widths.shape != grid.shape:
+        widths, listed = self._numbers("fwhm"), self._numbers("wavelength")
+        if (grid := self.wavelengths_nm) is None or not widths.shape == listed.shape == grid.shape:
             return None
-        converted: Array = np.round(widths * grid / self._numbers("wavelength"), 4)
+        converted: Array = np.round(widths * grid / listed, 4)
         return converted
 
     @cached_property

@@ -5,14 +5,24 @@ from pathlib import Path
 from sorter_drivers.envi.header import Header
 from sorter_drivers.errors import DriverError
 
-_DATA_SUFFIXES = ("", ".raw", ".img", ".dat", ".bil", ".bip", ".bsq", ".sli", ".hyspex", ".bin")
-_REFERENCE_PREFIXES = ("darkref", "whiteref")
+_DATA_SUFFIXES = (
+    *("", ".raw", ".img", ".dat", ".bil", ".bip", ".bsq", ".sli"),
+    *(".hyspex", ".bin", ".cube", ".rfl"),
+)
+_REFERENCE_PREFIXES = ("darkref", "whiteref", "whitedarkref")
+_PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif")
 
 
 def find_pair(path: Path) -> tuple[Path, Path]:
     """The header and the data file, given either of them or their capture folder."""
     if path.is_dir():
         path = _only_recording(path)
+    if path.suffix.lower() in _PICTURES:
+        raise DriverError(
+            f"{path} is a picture; a recording is named by its .hdr file, and a mask can be a PNG"
+        )
+    if path.suffix.lower() == ".npz":
+        raise DriverError(f"{path} is an archive of arrays; save the one that you need as .npy")
     if path.suffix.lower() != ".hdr":
         plain = Path(path.stem) if path.suffix.lower() == ".gz" else path
         headers = _beside(path, f"{path.name}.hdr", f"{plain.name}.hdr")
@@ -40,6 +50,15 @@ def recording_name(header: Path) -> str:
     return inner.stem if inner.suffix.lower() in _DATA_SUFFIXES else inner.name
 
 
+def is_reference(header: Path) -> bool:
+    return header.name.lower().startswith(_REFERENCE_PREFIXES)
+
+
+def reference_path(header: Path, kind: str) -> Path:
+    """Where to write a recording's "dark" or "white" reference."""
+    return header.with_name(f"{kind.upper()}REF_{header.name}")
+
+
 def find_reference(header: Path, kind: str) -> Path | None:
     """The header of the "dark" or "white" reference that lies beside a recording."""
     for name in (f"{kind}ref_{recording_name(header)}", f"{kind}reference"):
@@ -64,7 +83,7 @@ def _only_recording(folder: Path) -> Path:
         file
         for file in sorted(folder.iterdir())
         if file.suffix.lower() == ".hdr"
-        and not file.name.lower().startswith((".", *_REFERENCE_PREFIXES))
+        and not (file.name.startswith(".") or is_reference(file))
         and not Header.read(file).is_classification
     ]
     if not headers:

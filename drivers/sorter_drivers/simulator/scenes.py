@@ -63,7 +63,6 @@ def with_library(scene: Scene, library: Library) -> Scene:
             f"the library has {len(library.spectra)} classes, and a belt takes "
             f"{_MAX_LIBRARY_CLASSES}; choose some with --classes"
         )
-    library = library.as_reflectance()
     everything = np.concatenate(list(library.spectra.values()))
     positions = library.wavelengths_nm
     if positions is None:

@@ -1,0 +1,52 @@
+"""The values of a mask that was saved as a PNG."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sorter_drivers.errors import DriverError
+from sorter_drivers.lines import Array
+
+
+class Picture(NamedTuple):
+    values: Array  # 0 where it is black or transparent
+    coloured: bool  # the values are 0xRRGGBB
+    palette: dict[str, str]  # the colour of each value that is an index
+
+
+def read_png(path: Path, keys: Collection[str], check_size: Callable[[Path, int], None]) -> Picture:
+    """`keys` are the values or colours that the user has named."""
+    from PIL.PngImagePlugin import PngImageFile
+
+    by_colour = {key[:1] for key in keys if key != "0"} == {"#"}
+    with path.open("rb") as file:
+        try:
+            with PngImageFile(file) as image:
+                check_size(path, image.width * image.height)
+                mode, stored = image.mode, np.array(image) if len(image.getbands()) == 1 else None
+                if stored is not None and mode != "P" and not by_colour:
+                    grey = stored * np.uint8(255 if mode == "1" and "255" in keys else 1)
+                    return Picture(grey * (grey != image.info.get("transparency")), False, {})
+                rgba = np.array(image.convert("RGBA"))
+        except (OSError, SyntaxError, ValueError) as error:
+            raise DriverError(f"{path} is not a readable PNG; save it again") from error
+    words = rgba.view(">u4")[..., 0]
+    colours = (words >> 8) * (rgba[..., 3] > 0)
+    if stored is not None and not by_colour:
+        return _indexed(stored, colours)
+    if not by_colour and (rgba[..., :2] == rgba[..., 1:3]).all():
+        return Picture(colours >> 16, False, {})
+    return Picture(colours, True, {})
+
+
+def _indexed(indices: Array, colours: Array) -> Picture:
+    used, places = np.unique(indices, return_index=True)
+    palette = dict(zip(used.tolist(), colours.flat[places].tolist(), strict=True))
+    if not any(palette.values()):  # nobody has filled the palette
+        return Picture(indices, False, {})
+    if palette.get(0) and not all(palette.values()):  # an editor has moved black from 0
+        return Picture(colours, True, {})
+    named = {str(index): f"#{colour:06x}" for index, colour in palette.items()}
+    return Picture(indices * (colours > 0), False, named)

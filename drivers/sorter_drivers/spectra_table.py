@@ -1,0 +1,117 @@
+"""The names, wavelengths and values in a table of spectra."""
+
+import logging
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from sorter_drivers.errors import DriverError
+from sorter_drivers.lines import Array
+from sorter_drivers.table_layout import (
+    CLASS,
+    INDEX,
+    MIN_BANDS,
+    Entries,
+    Row,
+    as_rows,
+    band_columns,
+    counts_up,
+)
+from sorter_drivers.tables import GAPS, read_rows
+from sorter_drivers.wavelengths import to_nanometres, unit_in
+
+log = logging.getLogger("sorter.drivers")
+
+_FOOTER = re.compile(r"total|sum|mean|average|median|min|max|sd|std|st\.? ?dev", re.IGNORECASE)
+_UNIT = re.compile(r" ?([(\[](%|% ?R|R ?%|reflectance|a\.u\.)[)\]]|(?<=[a-z] )%)$", re.IGNORECASE)
+_PERCENT = re.compile(r"([(\[]|^|(?<=[a-z] ))(%|% ?R|R ?%)[)\]]?$", re.IGNORECASE)
+_THOUSANDS = re.compile(r"^(\d\d?)[ ,.](\d{3})(?!\d)")
+_COUNT = re.compile(r"\d+|[1-9]\d?[ ,.]\d{3}|")
+_MOST_PERCENT, _GAP_MARK = 300, -999
+
+Names = list[tuple[str, str]]  # each spectrum's class and specimen
+
+
+def read_table(path: Path) -> tuple[Names, Array, Array | None]:
+    entries = as_rows(path, read_rows(path))
+    headings = entries.pop(next(iter(entries)))
+    entries = {place: row for place, row in entries.items() if row != headings}
+    bands = band_columns(headings)
+    texts = [i for i in range(len(headings)) if i not in bands]
+    name_at, specimen_at = _name_columns(path, headings, texts, entries)
+    while entries and _FOOTER.fullmatch(last := _cell(entries[next(reversed(entries))], name_at)):
+        log.warning("%s: leaving out %s, %r", path, entries.popitem()[0], last)
+
+    in_percent = any(_PERCENT.search(cell) for cell in (headings[0], headings[max(bands)]))
+    names, values = [], []
+    for place, row in entries.items():
+        name = _cell(row, name_at)
+        if not name or len(row) > len(headings):
+            raise DriverError(f"{path}, {place}: it needs a class name and one value a heading")
+        if name == headings[name_at]:
+            raise DriverError(f"{path} starts with a spectrum; put the wavelengths above it")
+        names.append((_UNIT.sub("", name) or name, _cell(row, specimen_at)))
+        scale = 100 if in_percent or any(_PERCENT.search(_cell(row, i)) for i in texts) else 1
+        values.append(_values([_cell(row, at) for at in bands], f"{path}, {place}", scale))
+    if entries and min(bands) + MIN_BANDS <= len(row) <= max(bands):
+        log.warning("%s: %s ends early, and is filled in; is the file cut short?", path, place)
+    table = np.reshape(values, (-1, len(bands)))
+    if (marked := table <= _GAP_MARK).any():
+        log.warning("%s: values such as %g are taken as gaps", path, table[marked][0])
+        table[marked] = np.nan
+    positions = _positions([match[1] for match in bands.values()], str(path))
+    unit = next(iter(bands.values()))[2] or unit_in(headings[0])
+    return names, table, to_nanometres(positions, unit, path)
+
+
+def _cell(row: Row, at: int) -> str:
+    return row[at] if 0 <= at < len(row) else ""
+
+
+def _name_columns(path: Path, headings: Row, texts: list[int], entries: Entries) -> tuple[int, int]:
+    """Those of the class and the specimen, or -1."""
+    columns = {at: [_cell(row, at) for row in entries.values()] for at in texts}
+    filled = [at for at in texts if any(columns[at])]
+    specimen_at = next((at for at in filled if headings[at].casefold() == "specimen"), -1)
+
+    def doubt(at: int) -> tuple[bool, ...]:
+        heading = headings[at].casefold()
+        numbering = bool(INDEX.fullmatch(heading)) and counts_up(columns[at])
+        return heading != "class", not CLASS.fullmatch(heading), numbering, at == specimen_at
+
+    if not filled:
+        raise DriverError(f"{path} names no classes; add a 'class' column")
+    name_at = min(filled, key=doubt)
+    others = [headings[at] for at in filled if at not in (name_at, specimen_at)]
+    if listed := ", ".join(repr(h) for h in others if not (INDEX.fullmatch(h) or unit_in(h))):
+        log.warning("%s: leaving out %s, which is not a wavelength", path, listed)
+    return name_at, specimen_at
+
+
+def _positions(texts: list[str], where: str) -> Array:
+    """Beside 995, "1,005" is a thousand and five. Beside 0,995 it is not."""
+    plain = [text for text in texts if not _THOUSANDS.match(text)]
+    grouped = any(" " in text or len(re.findall("[,.]", text)) > 1 for text in texts)
+    if grouped or any(_number(text, where) >= 100 for text in plain):
+        texts = [_THOUSANDS.sub(r"\1\2", text) for text in texts]
+    return np.array([_number(text, where) for text in texts])
+
+
+def _values(cells: list[str], where: str, scale: int) -> Array:
+    """The same goes for a spectrum of whole counts."""
+    large = (cell.isdecimal() and float(cell) > _MOST_PERCENT for cell in cells)
+    if all(map(_COUNT.fullmatch, cells)) and any(large):
+        cells = [_THOUSANDS.sub(r"\1\2", cell) for cell in cells]
+    return np.array([_number(cell, where, scale) for cell in cells])
+
+
+def _number(cell: str, where: str, scale: int = 1) -> float:
+    if cell.casefold() in GAPS:
+        return math.nan
+    try:
+        value = float(cell.removesuffix("%").replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise DriverError(f"{where}: {cell!r} is not a number; correct or empty it") from None
+    return value if value <= _GAP_MARK else value / (100 if cell.endswith("%") else scale)
