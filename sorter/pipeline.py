@@ -5,6 +5,8 @@ import numpy as np
 from sorter import defaults
 from sorter.engine import Engine, Result
 from sorter.errors import SorterError, user_errors
+from sorter.model_store import as_model
+from sorter.recording import PathName
 from sorter.settings.schema import Sorting
 from sorter_models.arrays import Array
 from sorter_models.calibration import Calibration
@@ -18,7 +20,7 @@ class Pipeline:
     @user_errors()
     def __init__(
         self,
-        model: Model,
+        model: Model | PathName,
         calibration: Calibration,
         *,
         min_pixels: int = defaults.MIN_PIXELS,
@@ -28,7 +30,7 @@ class Pipeline:
         threads: int = 1,
     ) -> None:
         sorting = Sorting(min_pixels, window, share, threads)
-        self._engine = Engine(model, calibration, sorting, max_object_lines)
+        self._engine = Engine(as_model(model), calibration, sorting, max_object_lines)
 
     def feed(self, lines: Array) -> Result:
         """Take one raw line (bands, pixels), or several (lines, bands, pixels)."""

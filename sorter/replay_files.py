@@ -89,6 +89,8 @@ def write_overview(
     timing: Path | None,
     classes: Sequence[str],
     summary: dict[str, Any],
+    *,
+    voted: bool = True,
 ) -> None:
     from sorter.pictures.scans import MAX_PICTURE_LINES, label_picture
 
@@ -96,7 +98,8 @@ def write_overview(
     # The images have a row for each lost line too, and the recording has not.
     lines = [stamp.line for stamp in islice(read_timing(timing), count)] if timing else range(count)
     images = {}
-    for title, name in (("Each pixel's class", "pixels"), ("After the object vote", "voted")):
+    panels = [("Each pixel's class", "pixels"), *[("After the object vote", "voted")] * voted]
+    for title, name in panels:
         cube = Cube.open(folder / f"{name}.img")
         rows = [read_lines(cube, min(line, cube.lines - 1), 1)[0, 0] for line in lines]
         images[title] = np.array(rows)

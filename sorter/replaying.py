@@ -173,7 +173,9 @@ class _Player:
             self.progress("Drawing the preview", 0, 0)
             overview = (folder, recording, rerun.timing, outputs.files.names[1:], summary)
             with ThreadPoolExecutor(1) as pool:
-                drawing = pool.submit(write_overview, *overview)
+                drawing = pool.submit(
+                    write_overview, *overview, voted=self.model.foreground.kind != "none"
+                )
                 run.wait_until(drawing.done)
             drawing.result()
         return summary

@@ -86,6 +86,9 @@ class Rerun:
         setup = self._first
         model, dark, white = events.setup_files(self._header, swap.setup)
         if self._starts_with_recorded_model:
+            log.info(
+                "from line %d on, the model is the one that the live run swapped in", swap.line
+            )
             setup = replace(setup, model=load_model(model))
         if self.start and setup.rules == self.start.rules and rules_fit(swap.rules, setup.model):
             setup = replace(setup, rules=swap.rules)

@@ -34,7 +34,7 @@ def on_cluster(jobs: Jobs, address: str, progress: Progress) -> list[Any]:
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise SorterError("--cluster needs Dask: pip install 'pushbroom-sorter[cluster]'") from None
+        raise SorterError("--cluster needs Dask: pip install distributed") from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:

@@ -141,7 +141,8 @@ class Controller:
                 f"the sorter has {beat.channels} channels, the actuator {ours}; use one line.toml"
             )
         if (self._offset.round_trip_us or 0) > 2000 * self._settings.max_late_ms:
-            return "the link to the sorter is too slow to tell its clock"
+            slow = "the link to the sorter is too slow to tell its clock"
+            return slow if self._offset.is_settled else "it is still connecting to the sorter"
         return beat.refusal
 
     def _on_heartbeat(self, beat: Heartbeat, envelope: Envelope) -> None:

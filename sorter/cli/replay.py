@@ -99,7 +99,7 @@ def replay(
         for summary in summaries:
             print_summary(summary)
         if out:
-            print(f"Results are in {out}; look at preview.png first.")
+            print(f"Results are in {out}; look at {out / names[0] / 'preview.png'} first.")
         if changed:
             print_table([("recording", "line", "pixel", "before", "now"), *changed])
         if compare:

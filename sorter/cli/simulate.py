@@ -42,4 +42,4 @@ def simulate(
         )
     print(f"Wrote {lines:,} simulated lines to {recording}, and their truth to {mask}. Next:")
     scan = shlex.join(["--scan", str(recording), "--mask", str(mask)])
-    print(f"  sorter train {scan} --out {scene}.model")
+    print(f"  sorter train {scan} --out {'library' if library else scene}.model")

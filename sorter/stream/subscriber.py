@@ -1,6 +1,7 @@
 """Reading a sorter's messages."""
 
 import json
+import logging
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,6 +12,9 @@ from sorter.settings.schema import Link
 from sorter.stream.links import connecting
 from sorter.stream.messages import STATUS
 
+log = logging.getLogger("sorter")
+
+_PATIENCE_MS = 5000
 _LAST_STATES = ("finished", "stopped", "failed")
 
 
@@ -20,6 +24,8 @@ def listen(link: Link, topics: Iterable[str], *, follow: bool) -> Iterator[dict[
     with connecting(link, zmq.SUB, {}, role="viewer") as socket:
         for topic in wanted | {STATUS}:
             socket.subscribe(topic)
+        if not socket.poll(_PATIENCE_MS):
+            log.info("nothing yet; is the sorter running there, and does it need --keys?")
         while True:
             topic, *parts = socket.recv_multipart()
             try:

@@ -23,6 +23,7 @@ from sorter.web.image_alarms import ImageAlarms
 from sorter_drivers.lines import now_us
 
 _TICK_S, _REVIEW_S = 0.04, 0.1
+_FAREWELL_S = 0.5  # for open pages to learn how the run ended
 _STALE_US = 1_500_000
 
 
@@ -46,6 +47,7 @@ class LineWatch:
     def __init__(self, owner: Connection, wiring: Wiring, scenery: Scenery) -> None:
         self.wiring = wiring
         self.status: dict[str, Any] = {}
+        self._asked_us = 0
         self._owner, self._lock = owner, threading.Lock()
         self._view = BeltView(scenery, wiring.layout.format.dtype)
         self._objects: deque[dict[str, Any]] = deque(maxlen=500)
@@ -86,6 +88,7 @@ class LineWatch:
                             break
                         self._receive(*socket.recv_multipart())
                 if ending:
+                    time.sleep(_FAREWELL_S * (now_us() - self._asked_us < _STALE_US))
                     return
                 if time.monotonic() > review_due:
                     review_due = time.monotonic() + _REVIEW_S
@@ -95,7 +98,8 @@ class LineWatch:
     def news(self, line: int, object_seq: int) -> tuple[dict[str, Any], bytes]:
         with self._lock:
             first, rows = self._view.since(line)
-            stop, now = self._view.stop, now_us()
+            stop = self._view.stop
+            self._asked_us = now = now_us()
             objects = [item for item in self._objects if item["seq"] >= object_seq]
             # The page cuts an object's picture from the rows, so it waits for its last one.
             waiting = next((item["seq"] for item in objects if item["bbox"][2] >= stop), math.inf)

@@ -58,7 +58,10 @@ class TeachingRoutes:
     def _mask(self, query: Query, _: bytes) -> Response:
         revision = self._files.mask_revision(query["name"])
         classes, labels = self._files.read_mask(query["name"])
-        return with_bytes({"classes": classes, "revision": revision}, labels.tobytes())
+        note = self._files.calibration_note(query["name"])
+        return with_bytes(
+            {"classes": classes, "revision": revision, "note": note}, labels.tobytes()
+        )
 
     def _keep_mask(self, query: Query, body: bytes) -> str:
         names, _, labels = body.partition(b"\n")
@@ -104,10 +107,7 @@ class TeachingRoutes:
         """Without a name, it goes back to the model before."""
         path = self._files.inside(query["name"]) if "name" in query else None
         if path:
-            scenery = self._line().scenery
-            sorter.Pipeline(
-                sorter.load_model(path), scenery.calibration
-            )  # to refuse a misfit here and now
+            sorter.Pipeline(path, self._line().scenery.calibration)  # to refuse a misfit now
         self._line().tell_owner(UseModel(path))
 
     def _trained(self) -> "sorter.Model":

@@ -14,7 +14,7 @@ import numpy as np
 
 from sorter.errors import SorterError
 from sorter.pictures.colours import PALETTE
-from sorter.recording import Recording, open_recording, reflectance_blocks
+from sorter.recording import GIVE_REFERENCES, Recording, open_recording, reflectance_blocks
 from sorter.stream.ring import RingReader
 from sorter.web.line_watch import LineWatch
 from sorter_drivers.envi.cube import Cube
@@ -45,13 +45,14 @@ class Workspace:
         raise SorterError(f"{name} is outside the working folder")
 
     def recordings(self) -> list[str]:
-        names = []
+        """Those that are too long to label come last."""
+        too_long = {}
         for name in self._named("*.hdr"):
             with suppress(DriverError, OSError):
                 header = Header.read(self.folder / name)
                 if header.shape[1] > 1 and not _NOT_SCANS.fullmatch(header.path.name):
-                    names.append(name)
-        return names
+                    too_long[name] = header.shape[0] > MAX_LINES
+        return sorted(too_long, key=too_long.__getitem__)
 
     def models(self) -> list[str]:
         return self._named("*.model")
@@ -63,6 +64,11 @@ class Workspace:
         if recording.lines > MAX_LINES:
             raise SorterError(f"{name} has over {MAX_LINES:,} lines; label a shorter recording")
         return recording
+
+    def calibration_note(self, name: str) -> str:
+        stem = recording_name(Path(name))
+        remedy = f"put DARKREF_{stem} and WHITEREF_{stem} beside it"
+        return self.open(name).calibration_note.replace(GIVE_REFERENCES, remedy)
 
     def mask_path(self, name: str) -> Path:
         header = self.inside(name)

@@ -64,11 +64,14 @@ def test_the_live_page(page, belt, tmp_path):
             expect(page.locator("#state")).to_have_text("No data")
             process.send_signal(signal.SIGCONT)
             assert (page.errors, page.locator("img").count()) == ([], 0)
+            expect(page.locator("#state")).to_have_text("Not ready")
+            process.kill()
         expect(page.locator("#state")).to_have_text("Disconnected")
         expect(page.locator("body")).to_have_class("stale")
         with running(tmp_path, port):
             expect(page.locator("#state")).to_have_text("Not ready")
             expect(page.locator("body")).to_have_class("")
+        expect(page.locator("#state")).to_have_text("Stopped")
     assert all("Failed to load resource" in error for error in page.errors)
 
 
@@ -159,6 +162,7 @@ def test_teaching_on_its_own_shows_what_is_wrong(page, belt, tmp_path):
         page.goto(process.stderr.readline().split()[-1])
         expect(page.locator("#recording option")).to_have_text(["scan.hdr"])
         expect(page.locator("#capture")).to_be_hidden()
+        expect(page.locator("#calibration")).to_contain_text("calibrated with DARKREF_scan.hdr")
         page.get_by_role("button", name="Train").click()
         expect(page.locator("#problem")).to_contain_text("nothing is labelled yet")
         other = page.context.browser.new_page()

@@ -4,7 +4,7 @@ import { drawSpectra } from "./spectra.js";
 
 const palette = await loadPalette();
 const views = [$("picture"), $("classes")];
-let run, belt, model, swaps, nextObject, history, pointer, held = false;
+let run, belt, model, swaps, nextObject, history, pointer, ended, held = false;
 
 function showState(text, tone, alarms) {
   Object.assign($("state"), { textContent: text, className: `pill ${tone}` });
@@ -13,8 +13,8 @@ function showState(text, tone, alarms) {
 }
 
 function showStale(text, alarm) {
-  document.body.classList.add("stale");
-  showState(text, "bad", [alarm]);
+  document.body.classList.toggle("stale", !!alarm);
+  showState(text, alarm ? "bad" : "", alarm ? [alarm] : []);
   for (const id of ["rate", "latency", "fill"]) $(id).textContent = "-";
 }
 
@@ -82,6 +82,7 @@ function showRejects(objects) {
 async function refresh() {
   const query = { line: belt?.stop ?? 0, object: nextObject ?? 0 };
   const { status, fresh, first_line, objects, firing, bytes } = await ask("/api/live", query, { timeout: 2000 });
+  ended = { finished: "Finished", stopped: "Stopped" }[status.state];
   if (!fresh) return showStale("No data", "The sorter is not answering. What is shown is old.");
   if (status.run !== run) {
     [run, swaps, nextObject, history] = [status.run, null, 0, []];
@@ -98,6 +99,7 @@ async function refresh() {
   showRejects(objects);
   showFigures(status);
   showValves(status, firing);
+  if (ended) return showStale(ended);
   const alarms = Object.values(status.alarms);
   const blocked = status.actuator?.run_permit === false;
   if (!status.ready) showState("Not ready", "bad", alarms);
@@ -121,7 +123,8 @@ for (;;) {
     await refresh();
     await pause(80);
   } catch {
-    showStale("Disconnected", "There is no connection to the sorter. What is shown is old. Trying again.");
+    if (ended) showStale(ended);
+    else showStale("Disconnected", "There is no connection to the sorter. What is shown is old. Trying again.");
     await pause(1000);
   }
 }

@@ -86,7 +86,7 @@ async function open(name) {
   const image = element("img", { src: `/api/teach/picture?${new URLSearchParams({ name })}` });
   await image.decode();
   sheet = new Sheet(name, image, mask.classes.length ? mask.classes : [...(sheet?.classes ?? [BELT])], mask.bytes);
-  sheet.revision = mask.revision;
+  [sheet.revision, $("calibration").textContent] = [mask.revision, `${mask.note}.`];
   [chosen, $("recording").value, location.hash] = [1, name, encodeURIComponent(name)];
   showClasses();
   draw();
