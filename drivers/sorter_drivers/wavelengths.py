@@ -51,9 +51,10 @@ def to_nanometres(values: Array, unit: str, where: object) -> Array | None:
                 log.warning(message, where, unit, grid[0], grid[-1])
             return grid
     message = "%s: %g to %g %s are not wavelengths of light; bands are matched by their number"
-    log.warning(message, where, values[0], values[-1], unit or "without a unit")
+    log.warning(message, where, values.min(), values.max(), unit or "without a unit")
     return None
 
 
 def are_band_numbers(values: Array) -> bool:
-    return values[0] in range(_LARGEST_MICROMETRES) and bool((np.diff(values) == 1).all())
+    counting = values[0] + np.arange(len(values))
+    return values[0] in range(_LARGEST_MICROMETRES) and np.array_equal(values, counting)

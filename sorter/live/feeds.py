@@ -13,11 +13,13 @@ from sorter.settings.schema import LineSettings, ReplaySettings, SimulatorSettin
 from sorter.simulation import simulated_recording
 from sorter.stream.acquisition import Supervision
 from sorter.stream.worker import call_isolated
+from sorter_drivers import exposure
 from sorter_drivers.cameras.conditions import CONDITIONS, CameraFacts, differences
 from sorter_drivers.cameras.producers import find_producers
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.cameras.source import CameraSource, probe
 from sorter_drivers.envi.cube import Cube
+from sorter_drivers.envi.header import GAIN_KEYS
 from sorter_drivers.lines import LineFormat, Source
 from sorter_drivers.playback import Playback
 from sorter_drivers.simulator.belt import SimulatedBelt
@@ -26,7 +28,7 @@ from sorter_models.arrays import Floats
 from sorter_models.calibration import Calibration
 
 _HANG_ALLOWANCE_S = 0.5
-_CARRIED_FIELDS = (*CONDITIONS, "tint", "reflectance scale factor", "bbl")
+_CARRIED_FIELDS = (*CONDITIONS, *GAIN_KEYS, "reflectance scale factor", "bbl")
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,8 @@ def supervision_of(camera: CameraSettings, *, restarts: bool) -> Supervision:
 
 def _played(recording: Recording, source: Playback) -> Feed:
     own = recording.store.header.fields if isinstance(recording.store, Cube) else {}
-    fields = {key: " ".join(value.split()) for key, value in own.items() if key in _CARRIED_FIELDS}
+    carried = {key: own[key] for key in _CARRIED_FIELDS if key in own} | exposure.stated(own)
+    fields = {key: " ".join(value.split()) for key, value in carried.items()}
     fields |= {"bit depth": "12"} if isinstance(recording.store, SimulatedBelt) else {}
     fields |= {"simulated": "yes"} if recording.simulated else {}
     references = recording.references and recording.references.in_memory()

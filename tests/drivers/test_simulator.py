@@ -45,7 +45,7 @@ def test_a_librarys_spectra_come_back_after_calibration(tmp_path):
     scan, mask = sorter.simulate(
         tmp_path / "out", library=tmp_path / "l.csv", classes=["up", "down"], lines=250
     )
-    model = sorter.train(scans=[(scan, mask)])
+    model = sorter.train(scans=[(scan, mask)], classifier="gml")
     assert model.classes == ("up", "down")
     assert model.training["simulated"]
     assert model.wavelengths_nm[[0, -1]].tolist() == [900, 1700]

@@ -54,6 +54,15 @@ def test_the_cap_keeps_the_middle_valves():
     assert outcome(line) == (expected, {"fired": 1, "capped": 1, "missed": 1})
 
 
+def test_pulses_past_the_limits_are_missed():
+    line = connected()
+    fire(line, [1], 1100, 61_200)
+    assert outcome(line) == ([], {"missed": 1})
+    for _ in range(100_001):
+        line.controller.schedule.add([1], 1e15, 2e15, by_position=False)
+    assert (line.controller.report().pending, outcome(line, 2001)[1]) == (100_000, {"missed": 2})
+
+
 def test_gaps_in_the_numbering_are_counted():
     line = connected()
     line.numbering.encode(EJECT, {})

@@ -13,6 +13,8 @@ FIELDS = {
     "bbl": [1, 0, 1],
     "data_ignore_value": 7,
     "reflectance_scale_factor": 100,
+    "data_reflectance_gain_values": [1, 2, 3],
+    "data_reflectance_offset_values": 1,
     "file_compression": 0,
     "sorter_format": 1,
 }

@@ -1,13 +1,16 @@
 import io
 import json
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import sorter
 from sorter_models.classifiers import CLASSIFIERS
+from sorter_models.errors import ModelError
 from sorter_models.model_file import encode
+from sorter_models.stages import Linear
 from tests.support import counts_for
 
 
@@ -70,3 +73,13 @@ def test_a_truncated_model_is_refused(belt, tmp_path):
     (tmp_path / "cut.model").write_bytes(belt.model.read_bytes()[:-100])
     with pytest.raises(sorter.SorterError, match="damaged"):
         sorter.load_model(tmp_path / "cut.model")
+
+
+def test_a_model_has_limits(belt):
+    model = sorter.load_model(belt.model)
+    with pytest.raises(ModelError, match="1 to 254 classes"):
+        replace(model, classes=tuple(map(str, range(255))))
+    with pytest.raises(ModelError, match="more than 64 steps"):
+        replace(model, stages=(*[Linear.of(np.eye(12))] * 64, *model.stages))
+    with pytest.raises(ModelError, match="over 10000 features"):
+        Linear.of(np.ones((10_001, 12)))

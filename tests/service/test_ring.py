@@ -62,3 +62,11 @@ def test_a_batch_ends_at_a_gap():
             batch = reader.take(4)
             assert [stamp.line for stamp in batch.stamps] == expected
             assert reader.release(batch)
+
+
+def test_an_onlooker_can_begin_with_the_next_line():
+    with ring(8) as (writer, reader):
+        write(writer, range(20))
+        reader.skip_unread()
+        write(writer, [20])
+        assert [stamp.line for stamp in reader.take(4).stamps] == [20]

@@ -35,7 +35,7 @@ class Line:
         (folder / "fruit.model").write_bytes(belt.model.read_bytes())
         self.labels = np.pad(belt.labels, ((0, 40), (0, 0)))
         self.played = counts_for(self.labels)
-        camera.load(self.played, "Mono12Packed", rate=RATE)
+        camera.load(self.played, rate=RATE)
         self.camera, self.folder, self.file = camera, folder, folder / "line.toml"
         self.port, self.actuator_port = free_port(), free_port()
         self.write()

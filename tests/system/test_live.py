@@ -15,12 +15,13 @@ import sorter
 from sorter.settings.reading import read_settings
 from sorter_drivers.sidecars import read_timing
 from tests import support
-from tests.support import SORTER, free_port, run_sorter, started, wait_until
+from tests.support import SORTER, call_sorter, free_port, run_sorter, started, wait_until
 from tests.system.line import EJECTOR, RATE, RECORDING, further, stop
 from tests.system.plant import IoModule, watching
 
 
 def test_from_the_camera_to_the_modbus_coils(line, camera):
+    camera.load(line.played, "Mono12Packed", rate=RATE)
     module = IoModule(free_port())
     line.write(EJECTOR, module.table())
     with module, line.running() as (process, watcher):
@@ -116,7 +117,7 @@ def test_the_valve_test(line):
 
 
 def test_a_replay_repeats_an_eventful_live_run(line, belt, camera):
-    camera.load(line.played, "Mono12Packed", rate=2000, incomplete_every=331)
+    camera.load(line.played, rate=2000, incomplete_every=331)
     near = EJECTOR.replace("= 200", "= 70").replace(f"= {RATE}", "= 2000")  # objects are cut
     tables = [near, RECORDING, "[sorting]\nmin_pixels = 2"]
     line.write(*tables, source=["timeout_s = 0.3"])
@@ -249,10 +250,10 @@ def test_the_disk_never_disturbs_sorting(line, camera, trouble, cause):
 
 def test_cameras(camera, producer, monkeypatch):
     monkeypatch.delenv("GENICAM_GENTL64_PATH", raising=False)
-    assert "Install the one from your camera" in run_sorter("cameras", fails=True).stderr
-    assert "cannot be loaded" in run_sorter("cameras", "--producer", __file__, fails=True).stderr
+    assert "Install the one from your camera" in call_sorter("cameras", fails=True).stderr
+    assert "cannot be loaded" in call_sorter("cameras", "--producer", __file__, fails=True).stderr
     monkeypatch.setenv("GENICAM_GENTL64_PATH", f"{camera.folder}:{producer.parent}")
-    [device] = json.loads(run_sorter("cameras", "--json").stdout)
+    [device] = json.loads(call_sorter("cameras", "--json").stdout)
     assert (device["serial"], device["producer"]) == ("F001", str(producer))
 
 
@@ -275,11 +276,11 @@ def test_calibrate_and_record(line, camera):
     before = (line.folder / "references/white.raw").read_bytes()
     camera.load(dark, dark=dark)  # the lamps are off
     assert (
-        "white" in run_sorter("calibrate", line.file, "--yes", fails=True).stderr.splitlines()[-1]
+        "white" in call_sorter("calibrate", line.file, "--yes", fails=True).stderr.splitlines()[-1]
     )
     assert (line.folder / "references/white.raw").read_bytes() == before
     camera.load(white, dark=white)  # the shutter sticks
-    run_sorter("calibrate", line.file, "--only", "dark", fails=True)
+    call_sorter("calibrate", line.file, "--only", "dark", fails=True)
 
     camera.load(line.played)
     run_sorter("record", line.file, "--out", line.folder / "lesson", "--lines", 100)
@@ -295,7 +296,7 @@ def test_calibrate_and_record(line, camera):
 
 def test_curve_admits_only_its_own_keys(line):
     for folder in ("keys", "strangers"):
-        run_sorter("keys", line.folder / folder)
+        call_sorter("keys", line.folder / folder)
     assert (line.folder / "keys/sorter.key_secret").stat().st_mode & 0o077 == 0
     (line.folder / "strangers/sorter.key").write_bytes(
         (line.folder / "keys/sorter.key").read_bytes()
@@ -325,7 +326,7 @@ def test_curve_admits_only_its_own_keys(line):
 
 
 def test_nothing_is_compiled_collected_or_piled_up_once_it_is_ready(line, camera):
-    camera.load(line.played, "Mono12Packed", rate=4000)
+    camera.load(line.played, rate=4000)
     line.write(EJECTOR, "[sorting]", "threads = 2")
     probes = []
     with (

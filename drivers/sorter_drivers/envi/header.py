@@ -19,6 +19,10 @@ log = logging.getLogger("sorter.drivers")
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 FORMAT_KEY, FORMAT_VERSION = "sorter format", 1  # of the recordings and references that we write
+GAIN_KEYS = (
+    *("data reflectance gain values", "data reflectance offset values"),
+    *("data gain values", "data offset values"),
+)
 INTERLEAVES = ("bil", "bip", "bsq")
 
 _MAX_BYTES = 4 << 20
@@ -127,9 +131,8 @@ class Header:
     @cached_property
     def gains(self) -> tuple[Array, Array] | None:
         """Each band's factor and offset. Those to radiance give way to a reflectance scale."""
-        for prefix in ("data reflectance", *["data"] * (self.scale is None)):
-            keys = {f"{prefix} gain values": 1, f"{prefix} offset values": 0}
-            gain, offset = (self._per_band(*pair) for pair in keys.items())
+        for gain_key, offset_key in (GAIN_KEYS[:2], GAIN_KEYS[2:])[: 1 if self.scale else 2]:
+            gain, offset = self._per_band(gain_key, 1), self._per_band(offset_key, 0)
             if gain.any() and ((gain != 1).any() or offset.any()):
                 return np.resize(gain, self.shape[1]), np.resize(offset, self.shape[1])
         return None
