@@ -130,7 +130,9 @@ def _is_reflectance_already(store: LineStore, header: Header) -> bool:
         return True
     if store.format.dtype.kind != "f" or white.dtype.kind == "f":
         return False
-    return bool(np.quantile(read_lines(store, store.lines // 2, 1), 0.99) <= _MOST_REFLECTANCE)
+    some = np.unique(np.linspace(0, store.lines - 1, 9, dtype=int)).tolist()
+    peak = max(np.quantile(read_lines(store, line, 1), 0.99) for line in some)
+    return bool(0 < peak <= _MOST_REFLECTANCE)
 
 
 def as_recording(recording: Recording | PathName) -> Recording:

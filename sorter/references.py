@@ -23,7 +23,7 @@ from sorter_models.calibration import Calibration, Reference
 log = logging.getLogger("sorter")
 
 TAKEN, PANEL = "acquisition time", "panel reflectance"
-_REMEMBERED = (*CONDITIONS, TAKEN, PANEL)
+_REMEMBERED = (*CONDITIONS, TAKEN, PANEL, "reflectance scale factor")
 _MANY_DEAD = 0.1
 
 

@@ -33,7 +33,8 @@ def ratios(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[float]:
 def _durations(fields: Mapping[str, str]) -> dict[str, float]:
     durations = {}
     for key, text in stated(fields).items():
-        number = re.match(r"\d{1,12}(\.\d+)?(e[+-]?0*\d(?!\d))?", text, re.IGNORECASE)
+        pointed = text.replace(",", ".") if re.fullmatch(r"\d+,\d+", text) else text
+        number = re.match(r"\d{1,12}(\.\d+)?(e[+-]?0*\d(?!\d))?", pointed, re.IGNORECASE)
         if number and float(number[0]) > 1e-9:
             durations[key] = float(number[0])
     if "tint" in durations:

@@ -3,6 +3,7 @@
 import difflib
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -72,17 +73,21 @@ def read_library(path: Path) -> Library:
     spellings: dict[str, str] = {}
     classes: dict[str, list[Array]] = {}
     specimens: dict[str, list[str]] = {}
+    blank = []
     for number, ((name, specimen), spectrum) in enumerate(zip(names, values, strict=True)):
         if np.isfinite(spectrum).sum() >= MIN_BANDS:
-            spelling = spellings.setdefault(name.casefold(), name)
+            spelling = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
             classes.setdefault(spelling, []).append(spectrum)
             specimens.setdefault(spelling, []).append(specimen or f"spectrum {number}")
+        else:
+            blank.append(name)
     if values.shape[-1] > MAX_BANDS:
         raise DriverError(f"{path} has {values.shape[-1]:,} bands, and the limit is {MAX_BANDS:,}")
     if not classes:
         raise DriverError(f"{path} holds no spectra")
-    if blank := [name for name, _ in names if name.casefold() not in spellings]:
-        log.warning("%s: leaving out %r, which has under %d values", path, blank[0], MIN_BANDS)
+    if blank:
+        more = f" and {len(blank) - 1} more" * (len(blank) > 1)
+        log.warning("%s: leaving out %r%s, with under %d values", path, blank[0], more, MIN_BANDS)
     spectra = {name: np.array(rows) for name, rows in classes.items()}
     return Library(spectra, wavelengths_nm, specimens)
 

@@ -17,7 +17,9 @@ from sorter_drivers.png import read_png
 log = logging.getLogger("sorter.drivers")
 
 _MAX_CLASSES, _MAX_PIXELS = 255, 1 << 28
-_UNLABELLED = re.compile(r"un|no|background|black|masked|class ?0|0|$", re.IGNORECASE)
+_UNLABELLED = re.compile(
+    r"un(class|label|def|used|known)|none|no ?data|background|masked|class ?0|0?$", re.IGNORECASE
+)
 _NUMBERED = re.compile(r"(class|cluster|roi) ?#?\d+", re.IGNORECASE)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array
 
+_BLACK, _WHITE = 0, 0xFFFFFF
+
 
 class Picture(NamedTuple):
     values: Array  # 0 where it is black or transparent
@@ -35,18 +37,21 @@ def read_png(path: Path, keys: Collection[str], check_size: Callable[[Path, int]
     words = rgba.view(">u4")[..., 0]
     colours = (words >> 8) * (rgba[..., 3] > 0)
     if stored is not None and not by_colour:
-        return _indexed(stored, colours)
+        return _indexed(stored, colours, rgba[..., 3] > 0, keys)
     if not by_colour and (rgba[..., :2] == rgba[..., 1:3]).all():
         return Picture(colours >> 16, False, {})
     return Picture(colours, True, {})
 
 
-def _indexed(indices: Array, colours: Array) -> Picture:
+def _indexed(indices: Array, colours: Array, opaque: Array, keys: Collection[str]) -> Picture:
     used, places = np.unique(indices, return_index=True)
     palette = dict(zip(used.tolist(), colours.flat[places].tolist(), strict=True))
-    if not any(palette.values()):  # nobody has filled the palette
-        return Picture(indices, False, {})
-    if palette.get(0) and not all(palette.values()):  # an editor has moved black from 0
+    zero = palette.get(0, _BLACK)
+    if zero not in (_BLACK, _WHITE) and _BLACK in palette.values():  # an editor has moved black
         return Picture(colours, True, {})
-    named = {str(index): f"#{colour:06x}" for index, colour in palette.items()}
-    return Picture(indices * (colours > 0), False, named)
+    # Black is a class where it is named, where white is the blank, or where all is black.
+    kept = [index for index, colour in palette.items() if colour or str(index) in keys]
+    if zero == _BLACK and any(palette.values()):
+        opaque = opaque & np.isin(indices, kept)
+    named = {str(index): f"#{colour:06x}" for index, colour in palette.items() if colour}
+    return Picture(indices * opaque, False, named)

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -25,8 +26,9 @@ from sorter_drivers.wavelengths import to_nanometres, unit_in
 log = logging.getLogger("sorter.drivers")
 
 _FOOTER = re.compile(r"total|sum|mean|average|median|min|max|sd|std|st\.? ?dev", re.IGNORECASE)
-_UNIT = re.compile(r" ?([(\[](%|% ?R|R ?%|reflectance|a\.u\.)[)\]]|(?<=[a-z] )%)$", re.IGNORECASE)
-_PERCENT = re.compile(r"([(\[]|^|(?<=[a-z] ))(%|% ?R|R ?%)[)\]]?$", re.IGNORECASE)
+_UNIT = re.compile(r" ?[(\[](%|% ?R|R ?%|reflectance|a\.u\.)[)\]]$", re.IGNORECASE)
+_PERCENT = re.compile(r".*[(\[](%|% ?R|R ?%)[)\]]")
+_PERCENT_ALONE = re.compile(r"[(\[]?(%|% ?R|R ?%)[)\]]?")
 _THOUSANDS = re.compile(r"^(\d\d?)[ ,.](\d{3})(?!\d)")
 _COUNT = re.compile(r"\d+|[1-9]\d?[ ,.]\d{3}|")
 _MOST_PERCENT, _GAP_MARK = 300, -999
@@ -41,10 +43,9 @@ def read_table(path: Path) -> tuple[Names, Array, Array | None]:
     bands = band_columns(headings)
     texts = [i for i in range(len(headings)) if i not in bands]
     name_at, specimen_at = _name_columns(path, headings, texts, entries)
-    while entries and _FOOTER.fullmatch(last := _cell(entries[next(reversed(entries))], name_at)):
-        log.warning("%s: leaving out %s, %r", path, entries.popitem()[0], last)
+    _drop_footers(path, entries, name_at)
 
-    in_percent = any(_PERCENT.search(cell) for cell in (headings[0], headings[max(bands)]))
+    in_percent = any(_PERCENT.fullmatch(headings[at]) for at in (name_at, max(bands)))
     names, values = [], []
     for place, row in entries.items():
         name = _cell(row, name_at)
@@ -53,7 +54,8 @@ def read_table(path: Path) -> tuple[Names, Array, Array | None]:
         if name == headings[name_at]:
             raise DriverError(f"{path} starts with a spectrum; put the wavelengths above it")
         names.append((_UNIT.sub("", name) or name, _cell(row, specimen_at)))
-        scale = 100 if in_percent or any(_PERCENT.search(_cell(row, i)) for i in texts) else 1
+        has_unit = any(_PERCENT_ALONE.fullmatch(_cell(row, at)) for at in texts if at != name_at)
+        scale = 100 if in_percent or has_unit or _PERCENT.fullmatch(name) else 1
         values.append(_values([_cell(row, at) for at in bands], f"{path}, {place}", scale))
     if entries and min(bands) + MIN_BANDS <= len(row) <= max(bands):
         log.warning("%s: %s ends early, and is filled in; is the file cut short?", path, place)
@@ -70,22 +72,36 @@ def _cell(row: Row, at: int) -> str:
     return row[at] if 0 <= at < len(row) else ""
 
 
+def _drop_footers(path: Path, entries: Entries, name_at: int) -> None:
+    """A name that stands more than once is a class."""
+    counts = Counter(cell for row in entries.values() for cell in {row[0], _cell(row, name_at)})
+    for place, row in reversed([*entries.items()]):
+        names = [
+            c for c in (row[0], _cell(row, name_at)) if _FOOTER.fullmatch(c) and counts[c] == 1
+        ]
+        if not names:
+            return
+        log.warning("%s: leaving out %s, %r", path, place, names[0])
+        del entries[place]
+
+
 def _name_columns(path: Path, headings: Row, texts: list[int], entries: Entries) -> tuple[int, int]:
     """Those of the class and the specimen, or -1."""
     columns = {at: [_cell(row, at) for row in entries.values()] for at in texts}
     filled = [at for at in texts if any(columns[at])]
     specimen_at = next((at for at in filled if headings[at].casefold() == "specimen"), -1)
 
+    numbering = [at for at in filled if INDEX.fullmatch(headings[at]) and counts_up(columns[at])]
+
     def doubt(at: int) -> tuple[bool, ...]:
         heading = headings[at].casefold()
-        numbering = bool(INDEX.fullmatch(heading)) and counts_up(columns[at])
-        return heading != "class", not CLASS.fullmatch(heading), numbering, at == specimen_at
+        return heading != "class", not CLASS.fullmatch(heading), at in numbering, at == specimen_at
 
     if not filled:
         raise DriverError(f"{path} names no classes; add a 'class' column")
     name_at = min(filled, key=doubt)
-    others = [headings[at] for at in filled if at not in (name_at, specimen_at)]
-    if listed := ", ".join(repr(h) for h in others if not (INDEX.fullmatch(h) or unit_in(h))):
+    others = [headings[at] for at in filled if at not in (name_at, specimen_at, *numbering)]
+    if listed := ", ".join(repr(heading) for heading in others if heading.strip("()[]") != "nm"):
         log.warning("%s: leaving out %s, which is not a wavelength", path, listed)
     return name_at, specimen_at
 

@@ -27,7 +27,7 @@ _POSITION = re.compile(
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,]*(e[+-]?\d+)? ?%?", re.IGNORECASE)
 _AXES = [  # the surest first
     re.compile(r".*\bwave ?(length|number).*", re.IGNORECASE),
-    re.compile(rf"({_NM}|{_WAVENUMBERS}|wv?l|lambda|λ)(\W.*)?", re.IGNORECASE),
+    re.compile(rf"({_NM}|{_WAVENUMBERS}|wv?l|lambda|λ)( ?[(\[].*)?", re.IGNORECASE),
 ]
 _UNIT = re.compile(r"[(\[]?(|% ?R?|R ?%|reflectance|a\.u\.)[)\]]?", re.IGNORECASE)
 _WIDTHS = re.compile(r"(fwhm|band ?width)\b.*", re.IGNORECASE)
@@ -69,17 +69,22 @@ def _heading(rows: list[Row]) -> tuple[int | None, bool]:
         figures = sum(map(_is_number, filled))
         if len(row) <= usual / 2 or not filled:
             continue
+        worded = [n for n in above if not _has_only_units(rows[n])] or above
         if figures < max(2, len(filled) / 2):
-            above += [number] * any(not _UNIT.fullmatch(c) for c in filled if not _is_axis(c))
-        elif named := [n for n in above if _names_columns(rows[n])]:
+            above.append(number)
+        elif _numbers_its_classes(row, rows[number + 1 :]):
+            return number, True
+        elif named := [n for n in worded if _names_columns(rows[n])]:
             return named[0], True
-        elif figures == len(filled) and above:
-            return above[-1], True
-        elif figures == len(filled) and row[0]:
-            break
+        elif figures == len(filled) and worded:
+            return worded[-1], True
         else:
-            return number, _numbers_its_classes(row, rows[number + 1 :])
+            return (None if figures == len(filled) and row[0] else number), False
     return None, False
+
+
+def _has_only_units(row: Row) -> bool:
+    return all(_UNIT.fullmatch(cell) or _is_axis(cell) for cell in row)
 
 
 def _is_axis(cell: str) -> bool:
@@ -96,15 +101,17 @@ def _names_columns(row: Row) -> bool:
 
 
 def _numbers_its_classes(heading: Row, rows: list[Row]) -> bool:
-    """As in "wavelength,1,1,2", above a column that runs through the wavelengths."""
-    first = [row[0] for row in rows]
-    if not (_is_axis(heading[0]) or CLASS.fullmatch(heading[0])) or len(first) < MIN_BANDS:
-        return False
+    """As in "wavelength,1,1,2" or "nm,6061,7075", above a column that holds the wavelengths."""
 
     def are_small(cells: Row) -> bool:
         return all(cell.isdecimal() and len(cell) < 3 for cell in cells)
 
-    return are_small(heading[1:]) and all(map(_is_number, first)) and not are_small(first)
+    first = [row[0] for row in rows]
+    if not band_columns(first) or are_small(first):
+        return False
+    if _is_axis(heading[0]):
+        return are_small(heading[1:]) or len(band_columns(heading)) < len(first)
+    return bool(CLASS.fullmatch(heading[0])) and are_small(heading[1:])
 
 
 def _turned(path: Path, rows: list[Row]) -> Entries:
@@ -116,16 +123,22 @@ def _turned(path: Path, rows: list[Row]) -> Entries:
     first, *others = next(filter(None, named), list(columns)[:1])
     entries, headings = {first: columns.pop(first)}, set(rows[0])
     for place, cells in columns.items():
-        if place in others:
+        if place in others and (_AXES[0].fullmatch(cells[0]) or cells[0] == entries[first][0]):
             if cells != entries[first]:
                 raise DriverError(f"{path}: {first} and {place} list other wavelengths; keep one")
-        elif _WIDTHS.fullmatch(cells[0]) or (INDEX.fullmatch(cells[0]) and counts_up(cells[1:])):
+        elif _is_no_spectrum(cells):
             log.warning("%s: leaving out %s, %r, which is not a spectrum", path, place, cells[0])
         else:
             repeated = re.fullmatch(r"(.*\D)\.\d+", cells[0])  # pandas writes ore, ore.1, ore.2
             name = repeated[1] if repeated and repeated[1] in headings else cells[0]
             entries[place] = [name, *cells[1:]]
     return entries
+
+
+def _is_no_spectrum(column: Row) -> bool:
+    heading, *cells = column
+    numbering = INDEX.fullmatch(heading) and counts_up(cells)
+    return bool(numbering or _WIDTHS.fullmatch(heading) or not any(map(_is_number, cells)))
 
 
 def counts_up(cells: Row) -> bool:

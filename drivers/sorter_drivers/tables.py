@@ -33,7 +33,8 @@ def _read_csv(path: Path) -> Iterator[list[str]]:
     lines = read_text(path, _MAX_BYTES).split("\n")
 
     def rows_with(mark: str) -> int:
-        return sum(mark in line for line in lines[:50])
+        """One mark alone may be part of a note between commas."""
+        return sum(line.count(mark) > (line.count(",") > 2) for line in lines[:50])
 
     # A comma may be the decimal mark, so it separates only where the others do not.
     delimiter = next((mark for mark in "\t;|" if rows_with(mark) > rows_with(",") * 0.6), ",")

@@ -1,6 +1,7 @@
 """Text files that list a camera's wavelengths."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,31 +11,17 @@ from sorter_drivers.lines import Array
 from sorter_drivers.text import read_text
 from sorter_drivers.wavelengths import are_band_numbers, to_nanometres, unit_in
 
-_NUMBER = re.compile(r"\d*\.?\d+(e[+-]?\d+)?|\d+\.")
+_NUMBER = re.compile(r"\+?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?")
 _MARKS = r"[\s;,]+"
 
 
 def read_wavelengths(path: Path, bands: int) -> Array:
     """From the column so headed, or else the first that is not band numbers."""
     lines = [line.strip() for line in read_text(path, 1 << 20).replace('"', "").lower().split("\n")]
-    rows = [line for line in lines if _NUMBER.fullmatch(re.split(_MARKS, line)[0])]
-    above = lines[: lines.index(rows[0])] if rows else []
-    heading = next((line for line in reversed(above) if line[:1] not in "#;"), "")
-    mark = next((mark for mark in "\t;," if mark in heading), None)
-    titles = heading.split(mark) if mark else re.split(r"\s+(?![(\[])", heading)
-    ranks = [("wave" in title, bool(unit_in(title))) for title in titles]
-    column = ranks.index(max(ranks))
-
-    table = [re.split(_MARKS, row) for row in rows]
-    if table and are_band_numbers(np.array([cells[0] for cells in table], float)):
-        column = max(column, 1)
-        mark = "," if max(map(len, table)) == 2 else mark
-    if mark != ",":
-        table = [*map(_with_decimal_commas, rows)]
-    column *= column < min(map(len, table), default=0)  # else that was a title, with no columns
-    values = [cells[column] for cells in table if _NUMBER.fullmatch(cells[column])]
-    unit = unit_in(titles[ranks.index(max(ranks))])
-    grid = to_nanometres(np.array(values, float), unit, path) if len(values) == bands else None
+    lines = [line for line in lines if line[:1] not in "#;"]
+    cells, unit = _headed_column(lines) or (_first_column(lines), "")
+    values = np.array([*filter(_NUMBER.fullmatch, cells)], float)
+    grid = to_nanometres(values, unit, path) if len(values) == bands else None
     if grid is None:
         raise DriverError(
             f"{path} must have a wavelength in each of {bands} rows, in the first column or one "
@@ -43,7 +30,33 @@ def read_wavelengths(path: Path, bands: int) -> Array:
     return grid
 
 
-def _with_decimal_commas(row: str) -> list[str]:
+def _headed_column(lines: list[str]) -> tuple[list[str], str] | None:
+    """With its unit. Unlike a title, a heading has as many cells as the row below it."""
+    for number, (line, below) in enumerate(pairwise(lines[:50]), 1):
+        heading = re.sub(r"^(wave\w+), *([nuµμ]m)$", r"\1 (\2)", line)
+        mark = next((mark for mark in "\t;," if mark in heading), None)
+        titles, first = re.split(mark or r"\s+(?![(\[\s])", heading), _cut(below, mark)
+        ranks = [("wave" in t, bool(unit_in(t)) and not re.search("fwhm|width", t)) for t in titles]
+        column = ranks.index(max(ranks))
+        if any(ranks[column]) and len(titles) == len(first) and _NUMBER.fullmatch(first[column]):
+            rows = (_cut(row, mark) for row in lines[number:])
+            return [row[column] for row in rows if column < len(row)], unit_in(titles[column])
+    return None
+
+
+def _cut(row: str, mark: str | None) -> list[str]:
+    return [cell.strip().replace(",", ".") for cell in row.split(mark)]
+
+
+def _first_column(lines: list[str]) -> list[str]:
+    rows = [line for line in lines if _NUMBER.fullmatch(re.split(_MARKS, line)[0])]
+    parts = [re.split(_MARKS, row, maxsplit=1) for row in rows]
+    if rows and are_band_numbers(np.array([part[0] for part in parts], float)):
+        rows = [part[-1] for part in parts]
+    return [*map(_first_cell, rows)]
+
+
+def _first_cell(row: str) -> str:
     """A comma is the decimal mark only in a row of digits that has no point."""
     decimal = not re.search(r"[.a-z]", row) and row.count(",") <= len(re.split(r"[\s;]+", row))
-    return re.split(_MARKS, re.sub(r",(?=\d)", ".", row) if decimal else row)
+    return re.split(_MARKS, re.sub(r",(?=\d)", ".", row) if decimal else row)[0]

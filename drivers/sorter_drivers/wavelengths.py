@@ -10,9 +10,10 @@ from sorter_drivers.lines import Array
 log = logging.getLogger("sorter.drivers")
 
 _WAVENUMBERS = r"wave ?number|cm\^?[-⁻][1¹]|1/cm"
+_MICROMETRES = r"[uµμ]m\b|micro"
 _NM_PER_UNIT = {
     r"nm\b|nano": 1,
-    r"[uµμ]m\b|micro": 1e3,
+    _MICROMETRES: 1e3,
     r"mm\b|milli": 1e6,
     r"m\b|met(er|re)": 1e9,
     r"angstr|å": 0.1,
@@ -33,7 +34,8 @@ def to_nanometres(values: Array, unit: str, where: object) -> Array | None:
     Without a unit the size decides: no optical camera works under 30 nm or over 30 µm.
     """
     unit = (unit_in(unit) or unit).strip(" \"'").casefold()
-    if unit == "index" or not values.any() or are_band_numbers(values):
+    numbered = are_band_numbers(values) and (values[0] <= 1 or not re.match(_MICROMETRES, unit))
+    if unit == "index" or numbered or not values.any():
         return None
     by_size = 1e3 if values.max() < _LARGEST_MICROMETRES else 1
     stated = next((nm for name, nm in _NM_PER_UNIT.items() if re.match(name, unit)), None)

@@ -85,8 +85,8 @@ class Panel:
         try:
             action()
         except DeviceLostError as error:
-            urgent = self.open_channels and not self.fault  # they may still be within reach
-            self._due_us = self._clock() + (0 if urgent else _RETRY_US)
+            # The first retry comes at once: valves may be open, and still within reach.
+            self._due_us = self._clock() + (_RETRY_US if self.fault else 0)
             self.fault, self.has_read = str(error), True
             self._steps.clear()
             return False

@@ -31,7 +31,7 @@ class Planner:
         self._pixels = pixels
         self._line_masks: list[tuple[Bank, Array, Array]] = []
         self._blind_until_us: int | None = None  # how far unseen belt has been rejected
-        self._dark_until_mm = -math.inf
+        self._covered_mm = -math.inf  # how far the belt was seen in light, or rejected as dark
 
     def for_object(self, item: SortedObject) -> Eject:
         top, left, bottom, right = item.bbox
@@ -132,21 +132,27 @@ class Planner:
         ahead_us = elapsed_us + self._valve_delay_us + self._margin_us
         return self.track.speed_mm_s * ahead_us / 1e6 >= way_mm
 
+    def saw_light(self) -> None:
+        """The belt up to the last line has been inspected."""
+        if last := self.track.last:
+            self._covered_mm = max(self._covered_mm, self.track.position_mm(last))
+
     def for_darkness(self, stamp: Stamp, now_us: int) -> list[Eject]:
-        """While lines come but show nothing, reject their belt in stretches, from `stamp` on."""
-        track = self.track
+        """While lines come but show nothing, reject their belt in stretches."""
+        track, start_mm = self.track, self._covered_mm
         position_mm = track.position_mm(stamp)
-        if not self.rejects_unseen or position_mm + track.line_step_mm <= self._dark_until_mm:
+        if not (self.rejects_unseen and track.speed_mm_s):
             return []
-        start_mm = self._dark_until_mm
-        self._dark_until_mm = position_mm + self._belt.speed_mm_s * _BLIND_PULSE_US / 1e6
-        return self._reject_all(start_mm, self._dark_until_mm, now_us)
+        if position_mm + track.line_step_mm <= start_mm:
+            return []
+        self._covered_mm = position_mm + self._belt.speed_mm_s * _BLIND_PULSE_US / 1e6
+        return self._reject_all(start_mm, self._covered_mm, now_us)
 
     def interrupt(self) -> None:
         """After an outage, nothing is known of how far the belt has gone."""
         if last := self.track.last:
             self._blind_until_us = self._blind_until_us or last.capture_us
-        self._dark_until_mm = -math.inf
+        self._covered_mm = -math.inf
         self.track.forget()
 
     def _reject_all(self, start_mm: float, stop_mm: float, now_us: int) -> list[Eject]:

@@ -23,7 +23,7 @@ _SLIPS = {
     "[\u2018-\u201e]": 'use straight quotes (")',
     r"= *-?\d+,\d": "write numbers with a decimal point, and no mark between the thousands",
     r"= *(True|False|TRUE|FALSE)\b": "write true and false in lower case",
-    r"= *[^\s\d\"'\[{+-]": "put text and paths in quotes",
+    r"= *(?!true|false)[^\s\d\"'\[{+-]": "put text and paths in quotes",
 }
 
 

@@ -103,8 +103,10 @@ class Run:
     def _review(self) -> None:
         health, decider, publisher = self.health, self._decider, self._out.publisher
         if self._newest is not None and not self._acquisition.layout.lossless:
-            health.looked(dark=is_dark(self._newest[-1], decider.setup))
+            health.looked(dark=(dark := is_dark(self._newest[-1], decider.setup)))
             decider.in_darkness = health.dark
+            if decider.planner and not dark:
+                decider.planner.saw_light()
         self._newest = None
         if not (decider.planner and decider.planner.by_lines):  # bulk material has no gaps
             health.set_alarm("endless_object", self._endless.alarm_at(decider.engine.next_line))

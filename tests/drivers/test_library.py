@@ -45,6 +45,11 @@ def check(path):
         prefixed(PLAIN.replace("class", "label"), "", 0, 1, 2),
         prefixed(COLUMNS.replace("ore,ore", "ore,ore.1"), "", 0, 1, 2),
         prefixed(COLUMNS, "band", 1, 2, 3),
+        prefixed(PLAIN, "Moisture (%)", 12, 14, 9),
+        prefixed(PLAIN, "notes", "dry; sieved", "wet; whole", "a; b"),
+        prefixed(PLAIN + ",,1,1,1", "id", 1, 2, 3, "Mean"),
+        prefixed(COLUMNS, "note", "checked", "", "noisy"),
+        PLAIN.replace("ore,8", "\uff4f\uff52\uff45,8"),
         prefixed(COLUMNS, "FWHM (nm)", 5, 5, 5),
         prefixed(COLUMNS, "nm", 400, 500, 600),
         "Title\n" + prefixed(COLUMNS, "", "", "", ""),
@@ -64,10 +69,23 @@ def test_one_spectrum_from_a_spreadsheet(tmp_path, encoding):
     assert read_library(tmp_path / "l.csv").spectra["Möhre"].tolist() == [[0.1, 0.2, 0.3]]
 
 
-def test_classes_that_are_numbers(tmp_path):
-    (tmp_path / "l.csv").write_text(COLUMNS.replace("ore", "1").replace("waste", "2"))
+@pytest.mark.parametrize(
+    "names",
+    [
+        "1,1,2",
+        "6061,7075,steel",
+        "0%,5%,10%",
+        "WL,NM-1,cotton %",
+        "ore,STD,STD",
+        "Reflectance,%R,%R",
+    ],
+)
+def test_classes_whose_names_look_like_something_else(tmp_path, names):
+    (tmp_path / "l.csv").write_text(COLUMNS.replace("ore,ore,waste", names))
     library = read_library(tmp_path / "l.csv")
-    assert (library.wavelengths_nm.tolist(), [*library.spectra]) == ([400, 500, 600], ["1", "2"])
+    assert library.wavelengths_nm.tolist() == [400, 500, 600]
+    assert [*library.spectra] == [*dict.fromkeys(names.split(","))]
+    assert np.vstack([*library.spectra.values()])[:, 0].tolist() == [0.1, 0.2, 0.5]
 
 
 @pytest.mark.parametrize(
@@ -91,10 +109,11 @@ def test_percent_is_told_from_the_whole_library(tmp_path):
     assert open_libraries(path, "coal")[path].spectra["coal"].tolist() == [[0.02, 0.02, 0.01]]
 
 
-def test_a_column_that_is_left_out_is_named(tmp_path, caplog):
-    (tmp_path / "l.csv").write_text(PLAIN.replace("specimen", "about 300"))
+@pytest.mark.parametrize("heading", ["about 300", ""])
+def test_a_column_that_is_left_out_is_named(tmp_path, caplog, heading):
+    (tmp_path / "l.csv").write_text(PLAIN.replace("specimen", heading).replace(",8,", ",3,"))
     check(tmp_path / "l.csv")
-    assert "leaving out 'about 300'" in caplog.text
+    assert f"leaving out {heading!r}" in caplog.text
 
 
 @pytest.mark.parametrize("text", [PLAIN, COLUMNS])

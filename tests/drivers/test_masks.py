@@ -64,6 +64,13 @@ def test_black_and_transparent_are_unlabelled_at_any_index(tmp_path):
     assert names_of(read_mask(tmp_path / "m.png"))[0] == ["", "#0000ff", "#ff0000"]
 
 
+def test_black_is_a_class_on_a_white_ground(tmp_path):
+    image = Image.fromarray(VALUES)
+    image.putpalette([255] * 3 + [0] * 3 + [9] * 6)
+    image.save(tmp_path / "m.png")
+    assert names_of(read_mask(tmp_path / "m.png", {"1": "a", "3": "b"}))[0] == ["", "a", "b"]
+
+
 def test_zero_is_a_class_only_when_it_is_named(tmp_path, caplog):
     mask = write_envi(tmp_path / "m.hdr", VALUES[:, None], class_names=["a", "Class 1", "x", "c"])
     assert names_of(read_mask(mask))[0] == ["", "Class 1", "c"]

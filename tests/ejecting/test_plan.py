@@ -154,18 +154,31 @@ def test_belt_that_passes_in_an_outage_is_rejected_without_a_break(line_with):
     assert (pulses[1:, 0] - pulses[:-1, 1] < 500).all()
 
 
-@pytest.mark.parametrize("belt_settings", [BELT, Belt(1000, 70, "trigger", 1)])
-def test_belt_that_passes_in_darkness_is_rejected_without_a_break(line_with, belt_settings):
-    lines = {p: line_with(belt=belt_settings, on_uninspected=p) for p in ("accept", "reject")}
-    for line in lines.values():
-        for first, last, dark in ((0, 400, False), (400, 1000, True), (1000, 1800, False)):
-            line.decider.in_darkness = dark
-            feed(line, np.zeros((1800, 70), np.uint8), range(first, last))
-    assert lines["accept"].pulses == []
-    assert [channel for channel, *_ in lines["reject"].pulses] == [*range(7)]
-    _, open_us, close_us = lines["reject"].pulses[0]
-    first, last = (round((t_us - START_US) / 1000) - 300 for t_us in (open_us, close_us))
-    assert first < 400 < 999 <= last <= 1200  # the lines that were then at the nozzles
+@pytest.mark.parametrize("conveyor", [BELT, Belt(1000, 70, "trigger", 1)])
+@pytest.mark.parametrize("policy", ["accept", "reject"])
+def test_belt_that_passes_in_darkness_is_rejected_and_no_other(line_with, conveyor, policy):
+    line = line_with(belt=conveyor, on_uninspected=policy, nozzle_distance_mm=1000)
+    feed(line, labels := pear(slice(0), length=3500), range(1400))
+    line.decider.planner.saw_light()
+    for first, last, dark in ((1400, 1900, False), (1900, 2200, True), (2200, 3500, False)):
+        line.decider.in_darkness = dark
+        feed(line, labels, range(first, last))
+    assert [channel for channel, *_ in line.pulses] == [*range(7)] * (policy == "reject")
+    for _, *times_us in line.pulses:
+        first, last = (round((t_us - START_US) / 1000) - 1000 for t_us in times_us)
+        assert first == 1399 < 2199 <= last <= 2400  # the lines that were then at the nozzles
+
+
+def test_a_belt_that_starts_in_the_dark_is_rejected_from_its_start(line_with):
+    line = line_with(belt=Belt(1000, 70, "counter", 1), on_uninspected="reject")
+    for number in range(1500):
+        if number == 100:
+            line.decider.planner.saw_light()
+            line.decider.in_darkness = True
+        t_us = START_US + 1000 * number
+        line.sort(np.zeros(70, np.uint8), Stamp(number, t_us, t_us, max(0, number - 500)))
+    assert line.open[0] - START_US == pytest.approx(800_000, abs=2000)
+    assert (line.pulses, line.controller.schedule.counts["missed"]) == ([], 0)
 
 
 def test_with_an_encoder_a_lost_camera_is_rejected_by_the_clock(line_with):

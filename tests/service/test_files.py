@@ -102,7 +102,17 @@ def test_a_calibrated_copy_beside_the_references_is_not_calibrated_again(check, 
     scaled = (10_000 * clean).round().astype(np.uint16)
     recording = check(write_envi(tmp_path / "a.hdr", scaled, reflectance_scale_factor=10_000))
     assert np.abs(recording.reflectance() - clean).max() < 1e-4
-    check(write_envi(tmp_path / "counts.hdr", 100 + 3000 * clean))
+    counts = 100 + 3000 * clean
+    counts[60] = np.nan
+    assert sorter.open_recording(write_envi(tmp_path / "counts.hdr", counts)).references
+
+
+def test_raw_files_that_all_state_a_scale_factor(belt, check, tmp_path):
+    for name, level in (("dark", 100), ("white", 3100)):
+        flat(tmp_path / f"{name}Reference.hdr", level, reflectance_scale_factor=4095)
+    scan = write_envi(tmp_path / "a.hdr", counts_for(belt.labels), reflectance_scale_factor=4095)
+    call_sorter("convert", scan, "--out", tmp_path / "copy/a.hdr")
+    assert (check(tmp_path / "copy").reflectance() == check(scan).reflectance()).all()
 
 
 @pytest.mark.parametrize("name", ["a.raw", "a.raw.gz"])
