@@ -71,7 +71,7 @@ def _heading(rows: list[Row]) -> tuple[int | None, bool]:
             continue
         worded = [n for n in above if not _has_only_units(rows[n])] or above
         if figures < max(2, len(filled) / 2):
-            above.append(number)
+            above += [number] * (figures < len(filled))
         elif _numbers_its_classes(row, rows[number + 1 :]):
             return number, True
         elif named := [n for n in worded if _names_columns(rows[n])]:
@@ -119,7 +119,9 @@ def _turned(path: Path, rows: list[Row]) -> Entries:
         raise DriverError(f"{path} has more than the {_MAX_CELLS:,} cells of a table")
     turned = enumerate(zip_longest(*rows, fillvalue=""), 1)
     columns = {f"column {n}": [*cells] for n, cells in turned if cells[0] or band_columns([*cells])}
-    named = ([at for at, cells in columns.items() if axis.fullmatch(cells[0])] for axis in _AXES)
+    heading, *cells = next(iter(columns.values()))
+    axes = _AXES[:1] if heading and INDEX.fullmatch(heading) and not counts_up(cells) else _AXES
+    named = ([at for at, cells in columns.items() if axis.fullmatch(cells[0])] for axis in axes)
     first, *others = next(filter(None, named), list(columns)[:1])
     entries, headings = {first: columns.pop(first)}, set(rows[0])
     for place, cells in columns.items():

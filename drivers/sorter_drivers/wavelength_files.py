@@ -1,7 +1,6 @@
 """Text files that list a camera's wavelengths."""
 
 import re
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -31,16 +30,20 @@ def read_wavelengths(path: Path, bands: int) -> Array:
 
 
 def _headed_column(lines: list[str]) -> tuple[list[str], str] | None:
-    """With its unit. Unlike a title, a heading has as many cells as the row below it."""
-    for number, (line, below) in enumerate(pairwise(lines[:50]), 1):
+    """With its unit. Unlike a title, a heading has as many cells as the rows below it."""
+    for number, line in enumerate(lines[:50], 1):
         heading = re.sub(r"^(wave\w+), *([nuµμ]m)$", r"\1 (\2)", line)
         mark = next((mark for mark in "\t;," if mark in heading), None)
-        titles, first = re.split(mark or r"\s+(?![(\[\s])", heading), _cut(below, mark)
-        ranks = [("wave" in t, bool(unit_in(t)) and not re.search("fwhm|width", t)) for t in titles]
+        titles = re.split(mark or r"\s+(?![(\[\s])", heading)
+        ranks = [
+            ("wavel" in t, bool(unit_in(t)) and not re.search("fwhm|width", t)) for t in titles
+        ]
         column = ranks.index(max(ranks))
-        if any(ranks[column]) and len(titles) == len(first) and _NUMBER.fullmatch(first[column]):
-            rows = (_cut(row, mark) for row in lines[number:])
-            return [row[column] for row in rows if column < len(row)], unit_in(titles[column])
+        rows = [_cut(row, mark) for row in lines[number:]] if any(ranks[column]) else []
+        rows = [row for row in rows if column < len(row) and _NUMBER.fullmatch(row[column])]
+        cells = [row[column] for row in rows]
+        if rows and len(rows[0]) == len(titles) and len(set(cells)) > len(cells) / 2:
+            return cells, unit_in(titles[column])
     return None
 
 

@@ -12,7 +12,7 @@ log = logging.getLogger("sorter.drivers")
 _WAVENUMBERS = r"wave ?number|cm\^?[-⁻][1¹]|1/cm"
 _MICROMETRES = r"[uµμ]m\b|micro"
 _NM_PER_UNIT = {
-    r"nm\b|nano": 1,
+    "nm|nano": 1,
     _MICROMETRES: 1e3,
     r"mm\b|milli": 1e6,
     r"m\b|met(er|re)": 1e9,
@@ -42,7 +42,7 @@ def to_nanometres(values: Array, unit: str, where: object) -> Array | None:
     with np.errstate(all="ignore"):
         if re.match(_WAVENUMBERS, unit):
             readings = [1e7 / (values * by_size)]  # "9.000" has a mark between the thousands
-        elif stated or unit in ("", "unknown", "<unspecified>"):
+        elif stated or unit in ("", "none", "unknown", "<unspecified>"):
             readings = [np.round(values * factor, 6) for factor in (stated or by_size, by_size)]
         else:
             readings = []

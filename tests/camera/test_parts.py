@@ -84,7 +84,7 @@ def test_the_capture_clock_notices_a_slower_camera():
         "0.4005,2\n0.5,2\n0.6,2",
         "band,nm\n1,400.5\n2,500\n3,600",
         "centre,fwhm (nm)\n400.5,5.5\n500,5.5\n600,5.5",
-        "Spectral bands in nm\n400.5 5.5 1\n500 5.5 1\n600 5.5 1",
+        "Spectral bands in nm\n400.5 5.5 1 1\n500 5.5 1 1\n600 5.5 1 1",
         "Wavelength, nm\n400,5\n500\n600",
         "band,wavelength\nB1,+4.005E+02\nB2,500\nB3,600",
         "0,400.5\n1,500\n2,600",

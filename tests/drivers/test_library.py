@@ -45,6 +45,7 @@ def check(path):
         prefixed(PLAIN.replace("class", "label"), "", 0, 1, 2),
         prefixed(COLUMNS.replace("ore,ore", "ore,ore.1"), "", 0, 1, 2),
         prefixed(COLUMNS, "band", 1, 2, 3),
+        COLUMNS.replace("nm", "band"),
         prefixed(PLAIN, "Moisture (%)", 12, 14, 9),
         prefixed(PLAIN, "notes", "dry; sieved", "wet; whole", "a; b"),
         prefixed(PLAIN + ",,1,1,1", "id", 1, 2, 3, "Mean"),
@@ -102,6 +103,11 @@ def test_what_is_guessed_is_said(tmp_path, caplog, row, values, warning):
     [spectrum] = read_library(tmp_path / "l.csv").as_reflectance().spectra["ore"]
     assert spectrum == pytest.approx(values)
     assert warning in caplog.text
+
+
+def test_a_first_band_without_values(tmp_path):
+    (tmp_path / "l.csv").write_text(COLUMNS.replace("nm,ore,ore,waste", "x,a,b,c\n300,NaN,NaN,NaN"))
+    assert read_library(tmp_path / "l.csv").wavelengths_nm.tolist() == [300, 400, 500, 600]
 
 
 def test_percent_is_told_from_the_whole_library(tmp_path):

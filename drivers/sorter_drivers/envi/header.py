@@ -37,7 +37,7 @@ _SPACED_KEYS = (
     *("data type", "byte order", "header offset", "file type", "file compression", "class names"),
     *("wavelength units", "data ignore value", "reflectance scale factor"),
 )
-_SPELLINGS = {key.replace(" ", ""): key for key in _SPACED_KEYS} | {"wavelengths": "wavelength"}
+_SPELLINGS = {key.replace(" ", ""): key for key in _SPACED_KEYS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,8 @@ class Header:
             if key in _LAYOUT_KEYS and fields.get(key, value).lower() != value.lower():
                 raise DriverError(f"{path}: '{key}' is both {fields[key]} and {value}; keep one")
             fields[key] = value
+        if "wavelengths" in fields:
+            fields.setdefault("wavelength", fields.pop("wavelengths"))
         return cls(path, fields)
 
     def error(self, cause: str) -> DriverError:
