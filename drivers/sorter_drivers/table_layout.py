@@ -61,26 +61,26 @@ def as_rows(path: Path, numbered: dict[int, Row]) -> Entries:
 
 
 def _heading(rows: list[Row]) -> tuple[int | None, bool]:
-    """Its index, and whether each spectrum is a column."""
+    """Its index, and whether each spectrum is a column. The first row of figures decides."""
     usual = statistics.median_high([*map(len, rows)] or [0])
     above: list[int] = []
     for number, row in enumerate(rows):
         filled = [cell for cell in row if cell.casefold() not in GAPS]
         figures = sum(map(_is_number, filled))
-        if len(row) <= usual / 2 or not filled:
-            continue
-        worded = [n for n in above if not _has_only_units(rows[n])] or above
-        if figures < max(2, len(filled) / 2):
+        if len(row) > usual / 2:  # else it is a title
+            if figures >= max(2, len(filled) / 2):
+                break
             above += [number] * (figures < len(filled))
-        elif _numbers_its_classes(row, rows[number + 1 :]):
-            return number, True
-        elif named := [n for n in worded if _names_columns(rows[n])]:
-            return named[0], True
-        elif figures == len(filled) and worded:
-            return worded[-1], True
-        else:
-            return (None if figures == len(filled) and row[0] else number), False
-    return None, False
+    else:
+        return None, False
+    if _numbers_its_classes(row, rows[number + 1 :]):
+        return number, True
+    worded = [n for n in above if not _has_only_units(rows[n])] or above
+    if named := [n for n in worded if _names_columns(rows[n])]:
+        return named[0], True
+    if figures == len(filled) and worded:
+        return worded[-1], True
+    return (None if figures == len(filled) and row[0] else number), False
 
 
 def _has_only_units(row: Row) -> bool:
