@@ -23,6 +23,7 @@ _POLL_US = 50_000
 _FAULT_US = 1_000_000  # the fault signal after a pulse was dropped
 _SIGNAL_PERIOD_US = 1_000_000
 _LONGEST_PULSE_US = 60_000_000
+_CLOCK_NOISE_US = 500
 
 
 class Controller:
@@ -153,7 +154,10 @@ class Controller:
             self._start_run(envelope.run, beat)
         elif self._heartbeat and beat.outages != self._heartbeat.outages:
             self.schedule.clear(only_positions=True)
+        before_us = self._offset.offset_us
         self._offset.add(beat.asked_us, beat.t_us, now_us)
+        if abs(correction_us := before_us - self._offset.offset_us) > _CLOCK_NOISE_US:
+            self.schedule.postpone(correction_us)  # they were timed by a worse estimate
         if not (beat.refusal and self._heartbeat):
             self._accepted_us = now_us
         self._heartbeat, self._heard_us = beat, now_us

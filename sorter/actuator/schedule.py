@@ -52,6 +52,12 @@ class Schedule:
         ordered = sorted(set(channels), key=lambda channel: abs(channel - middle))
         heapq.heappush(self._waiting[by_position], _Pulse(start, stop, ordered, by_position))
 
+    def postpone(self, delay_us: int) -> None:
+        """Shift the waiting pulses that go by the clock."""
+        for pulse in self._waiting[False]:
+            pulse.start += delay_us
+            pulse.stop += delay_us
+
     def move(self, captured_us: int, position_mm: float, speed_mm_s: float, now_us: int) -> None:
         """Take news of the belt."""
         self._captured_us, self._heard_us = captured_us, now_us

@@ -39,6 +39,16 @@ def test_it_fires_on_the_sorters_clock_and_merges_overlaps():
     assert outcome(line) == ([(1, 1100, 1120), (2, 1100, 1150), (3, 1110, 1150)], {"fired": 2})
 
 
+def test_a_pulse_that_came_with_a_slow_first_answer_does_not_fire_early():
+    line = VirtualLine(LineSettings(belt=Belt(1000, 80), ejector=Ejector(300, 8)))
+    line.sorter_alive = False
+    line.run_until(410 * MS)
+    line.sorter_alive = True
+    line.answer(ACTUATOR_AHEAD_US + 10 * MS)  # a report that has waited for the sorter to start
+    fire(line, [1], 900, 920)
+    assert outcome(line) == ([(1, 900, 920)], {"fired": 1})
+
+
 def test_an_expired_command_is_dropped():
     line = connected()
     fire(line, [1], 950, 1100)

@@ -80,9 +80,9 @@ class VirtualLine:
 
     def _ask_for_heartbeat(self):
         self.at(self.now + 50_000, self._ask_for_heartbeat)
-        self.at(self.now + self._network_us(), self._answer, self.now + ACTUATOR_AHEAD_US)
+        self.at(self.now + self._network_us(), self.answer, self.now + ACTUATOR_AHEAD_US)
 
-    def _answer(self, asked_us):
+    def answer(self, asked_us):
         if self.sorter_alive:
             facts = (self.settings.ejector.all_channels, self.numbering.sent(EJECT), self.outages)
             state = (self.inspecting, False, self.refusal)
