@@ -13,15 +13,13 @@ from sorter.references import References, open_reference
 from sorter_drivers.cubes import open_cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_reference, recording_name
-from sorter_drivers.lines import LineStore, block_spans, read_blocks, read_lines
+from sorter_drivers.lines import MOST_REFLECTANCE, LineStore, block_spans, read_blocks, read_lines
 from sorter_models.arrays import Array, Floats
 from sorter_models.calibration import Calibration, Reference
 
 log = logging.getLogger("sorter")
 
 GIVE_REFERENCES = "give --dark and --white"
-
-_MOST_REFLECTANCE = 3
 
 PathName = str | PathLike[str]
 
@@ -132,7 +130,7 @@ def _is_reflectance_already(store: LineStore, header: Header) -> bool:
         return False
     some = np.unique(np.linspace(0, store.lines - 1, 9, dtype=int)).tolist()
     peak = max(np.quantile(read_lines(store, line, 1), 0.99) for line in some)
-    return bool(0 < peak <= _MOST_REFLECTANCE)
+    return bool(0 < peak <= MOST_REFLECTANCE)
 
 
 def as_recording(recording: Recording | PathName) -> Recording:

@@ -12,13 +12,12 @@ import numpy as np
 
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.errors import DriverError
-from sorter_drivers.lines import MAX_BANDS, Array, read_lines
+from sorter_drivers.lines import MAX_BANDS, MOST_REFLECTANCE, Array, read_lines
 from sorter_drivers.spectra_table import Names, read_table
 from sorter_drivers.table_layout import MIN_BANDS
 
 log = logging.getLogger("sorter.drivers")
 
-_MOST_REFLECTANCE = 3  # as a fraction, or an absorbance
 _NOT_SPECTRA = re.compile(r"error|wavelength|resolution|bandpass|wavenumber", re.IGNORECASE)
 
 
@@ -38,7 +37,7 @@ class Library:
         """With gaps interpolated, and percentages as fractions. Call it before `narrow`."""
         everything = np.concatenate(list(self.spectra.values()))
         peak = np.quantile(everything[np.isfinite(everything)], 0.99)
-        scale = 100 if _MOST_REFLECTANCE < peak <= 100 * _MOST_REFLECTANCE else 1
+        scale = 100 if MOST_REFLECTANCE < peak <= 100 * MOST_REFLECTANCE else 1
         if scale != 1:
             log.warning("the library's values reach %.3g, so they are taken as percent", peak)
         grid = (

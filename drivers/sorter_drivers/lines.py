@@ -13,6 +13,7 @@ from sorter_drivers.errors import DriverError
 Array = NDArray[Any]
 
 MAX_BANDS, MAX_PIXELS, MAX_LINE_VALUES = 8192, 16_384, 1 << 24
+MOST_REFLECTANCE = 3  # as a fraction, or an absorbance; more is percent or counts
 
 _BLOCK_BYTES = 4 << 20
 _KEPT_TYPES = (np.uint8, np.uint16, np.int16)  # the rest become float32

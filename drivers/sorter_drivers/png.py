@@ -34,10 +34,10 @@ def read_png(path: Path, keys: Collection[str], check_size: Callable[[Path, int]
                 rgba = np.array(image.convert("RGBA"))
         except (OSError, SyntaxError, ValueError) as error:
             raise DriverError(f"{path} is not a readable PNG; save it again") from error
-    words = rgba.view(">u4")[..., 0]
-    colours = (words >> 8) * (rgba[..., 3] > 0)
+    opaque = rgba[..., 3] > 0
+    colours = (rgba.view(">u4")[..., 0] >> 8) * opaque
     if stored is not None and not by_colour:
-        return _indexed(stored, colours, rgba[..., 3] > 0, keys)
+        return _indexed(stored, colours, opaque, keys)
     if not by_colour and (rgba[..., :2] == rgba[..., 1:3]).all():
         return Picture(colours >> 16, False, {})
     return Picture(colours, True, {})

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sorter_drivers.errors import DriverError
-from sorter_drivers.lines import Array
+from sorter_drivers.lines import MOST_REFLECTANCE, Array
 from sorter_drivers.table_layout import (
     CLASS,
     INDEX,
@@ -31,7 +31,7 @@ _PERCENT = re.compile(r".*[(\[](%|% ?R|R ?%)[)\]]")
 _PERCENT_ALONE = re.compile(r"[(\[]?(%|% ?R|R ?%)[)\]]?")
 _THOUSANDS = re.compile(r"^(\d\d?)[ ,.](\d{3})(?!\d)")
 _COUNT = re.compile(r"\d+|[1-9]\d?[ ,.]\d{3}|")
-_MOST_PERCENT, _GAP_MARK = 300, -999
+_MOST_PERCENT, _GAP_MARK = 100 * MOST_REFLECTANCE, -999
 
 Names = list[tuple[str, str]]  # each spectrum's class and specimen
 

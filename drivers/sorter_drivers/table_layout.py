@@ -9,6 +9,7 @@ from pathlib import Path
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import MAX_BANDS
 from sorter_drivers.tables import GAPS
+from sorter_drivers.wavelengths import PER_CM
 
 log = logging.getLogger("sorter.drivers")
 
@@ -18,16 +19,16 @@ INDEX = re.compile(
     r"|#|id|index|no\.?|unnamed: \d+|(band|channel)( ?(no\.?|number))?", re.IGNORECASE
 )
 
-_NM, _WAVENUMBERS = "nm|[uµμ]m", r"cm\^?[-⁻][1¹]|1/cm"
+_POSITION_UNITS = f"nm|[uµμ]m|{PER_CM}"
 _POSITION = re.compile(
     r"x?((?:\d\d?[ ,.]\d{3}(?!\d)|\d+)(?:[.,]\d+)?(?:e[+-]?\d+)?) ?"
-    rf"[(\[]?({_NM}|{_WAVENUMBERS})?[)\]]?(?: ?[(\[]%[)\]])?",
+    rf"[(\[]?({_POSITION_UNITS})?[)\]]?(?: ?[(\[]%[)\]])?",
     re.IGNORECASE,
 )
 _VALUE = re.compile(r"[-+\N{MINUS SIGN}]?[.,]?\d[\d.,]*(e[+-]?\d+)? ?%?", re.IGNORECASE)
 _AXES = [  # the surest first
     re.compile(r".*\bwave ?(length|number).*", re.IGNORECASE),
-    re.compile(rf"({_NM}|{_WAVENUMBERS}|wv?l|lambda|λ)( ?[(\[].*)?", re.IGNORECASE),
+    re.compile(rf"({_POSITION_UNITS}|wv?l|lambda|λ)( ?[(\[].*)?", re.IGNORECASE),
 ]
 _UNIT = re.compile(r"[(\[]?(|% ?R?|R ?%|reflectance|a\.u\.)[)\]]?", re.IGNORECASE)
 _WIDTHS = re.compile(r"(fwhm|band ?width)\b.*", re.IGNORECASE)

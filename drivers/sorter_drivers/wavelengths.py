@@ -9,7 +9,9 @@ from sorter_drivers.lines import Array
 
 log = logging.getLogger("sorter.drivers")
 
-_WAVENUMBERS = r"wave ?number|cm\^?[-⁻][1¹]|1/cm"
+PER_CM = r"cm\^?[-⁻][1¹]|1/cm"
+
+_WAVENUMBERS = rf"wave ?number|{PER_CM}"
 _MICROMETRES = r"[uµμ]m\b|micro"
 _NM_PER_UNIT = {
     "nm|nano": 1,
