@@ -83,11 +83,12 @@ def open_recording(
     store, header = open_cube(Path(path))
     format, grid, origin = store.format, store.wavelengths_nm, str(header.path)
     references, why = None, "no references found"
-    if not (dark or white) and _is_reflectance_already(store, header):
+    given = dark or white
+    dark = dark or find_reference(header.path, "dark")
+    white = white or find_reference(header.path, "white")
+    if white and not given and _is_reflectance_already(store, header, Header.read(Path(white))):
+        dark = white = None
         why = "the references beside it are for raw counts, which it does not hold"
-    else:
-        dark = dark or find_reference(header.path, "dark")
-        white = white or find_reference(header.path, "white")
     if dark and white:
         references = References(open_reference(Path(dark)), open_reference(Path(white)))
         calibration = references.calibrate(origin, format, grid, header.fields)
@@ -119,11 +120,8 @@ def open_recording(
     return Recording(name, origin, store, calibration, note, header.simulated, references)
 
 
-def _is_reflectance_already(store: LineStore, header: Header) -> bool:
+def _is_reflectance_already(store: LineStore, header: Header, white: Header) -> bool:
     """Makers' software saves its calibrated copy into the folder that has the references."""
-    if not (path := find_reference(header.path, "white")):
-        return False
-    white = Header.read(path)
     if header.scale not in (None, 1, white.scale):
         return True
     if store.format.dtype.kind != "f" or white.dtype.kind == "f":

@@ -23,7 +23,6 @@ from sorter_models.calibration import Calibration, Reference
 log = logging.getLogger("sorter")
 
 TAKEN, PANEL = "acquisition time", "panel reflectance"
-_REMEMBERED = (*CONDITIONS, TAKEN, PANEL, "reflectance scale factor")
 _MANY_DEAD = 0.1
 
 
@@ -51,10 +50,16 @@ class ReferenceScan:
                 cube.write(block)
 
 
+def carried_fields(fields: Mapping[str, str], *others: str) -> dict[str, str]:
+    """What a copy's header must say to calibrate alike, and `others`; each on one line."""
+    keys = (*CONDITIONS, "reflectance scale factor", *others)
+    carried = {key: fields[key] for key in keys if key in fields} | exposure.stated(fields)
+    return {key: " ".join(value.split()) for key, value in carried.items()}
+
+
 def open_reference(path: Path, *, salvage: bool = False) -> ReferenceScan:
     store, header = open_cube(path, salvage=salvage)
-    fields = {key: value for key, value in header.fields.items() if key in _REMEMBERED}
-    fields |= {key: " ".join(text.split()) for key, text in exposure.stated(header.fields).items()}
+    fields = carried_fields(header.fields, TAKEN, PANEL)
     return ReferenceScan(str(path), store, store.wavelengths_nm, fields, header.bad_bands)
 
 

@@ -20,7 +20,9 @@ _NM_PER_UNIT = {
     r"m\b|met(er|re)": 1e9,
     r"angstr|å": 0.1,
 }
+_NO_UNITS = ("", "none", "unknown", "<unspecified>")
 _LARGEST_MICROMETRES = 30
+_SURELY_NM = 3000  # wavenumbers of the near and the mid infrared go on from here
 _SHORTEST_NM, _LONGEST_NM = 100, 3e5  # beyond any camera or spectrometer
 
 
@@ -44,7 +46,7 @@ def to_nanometres(values: Array, unit: str, where: object) -> Array | None:
     with np.errstate(all="ignore"):
         if re.match(_WAVENUMBERS, unit):
             readings = [1e7 / (values * by_size)]  # "9.000" has a mark between the thousands
-        elif stated or unit in ("", "none", "unknown", "<unspecified>"):
+        elif stated or unit in _NO_UNITS:
             readings = [np.round(values * factor, 6) for factor in (stated or by_size, by_size)]
         else:
             readings = []
@@ -53,6 +55,9 @@ def to_nanometres(values: Array, unit: str, where: object) -> Array | None:
             if number:
                 message = "%s: its wavelengths cannot be in %s; taking them as %g to %g nm"
                 log.warning(message, where, unit, grid[0], grid[-1])
+            elif unit in _NO_UNITS and values.max() > _SURELY_NM:
+                message = "%s: taking %g to %g as nm; if they are wavenumbers, give the unit cm-1"
+                log.warning(message, where, grid[0], grid[-1])
             return grid
     message = "%s: %g to %g %s are not wavelengths of light; bands are matched by their number"
     log.warning(message, where, values.min(), values.max(), unit or "without a unit")

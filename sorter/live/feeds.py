@@ -7,14 +7,13 @@ import numpy as np
 
 from sorter.errors import SorterError
 from sorter.recording import Recording, open_recording
-from sorter.references import References, open_reference
+from sorter.references import References, carried_fields, open_reference
 from sorter.settings.reading import required
 from sorter.settings.schema import LineSettings, ReplaySettings, SimulatorSettings
 from sorter.simulation import simulated_recording
 from sorter.stream.acquisition import Supervision
 from sorter.stream.worker import call_isolated
-from sorter_drivers import exposure
-from sorter_drivers.cameras.conditions import CONDITIONS, CameraFacts, differences
+from sorter_drivers.cameras.conditions import CameraFacts, differences
 from sorter_drivers.cameras.producers import find_producers
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.cameras.source import CameraSource, probe
@@ -28,7 +27,6 @@ from sorter_models.arrays import Floats
 from sorter_models.calibration import Calibration
 
 _HANG_ALLOWANCE_S = 0.5
-_CARRIED_FIELDS = (*CONDITIONS, *GAIN_KEYS, "reflectance scale factor", "bbl")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +85,7 @@ def supervision_of(camera: CameraSettings, *, restarts: bool) -> Supervision:
 
 def _played(recording: Recording, source: Playback) -> Feed:
     own = recording.store.header.fields if isinstance(recording.store, Cube) else {}
-    carried = {key: own[key] for key in _CARRIED_FIELDS if key in own} | exposure.stated(own)
-    fields = {key: " ".join(value.split()) for key, value in carried.items()}
+    fields = carried_fields(own, *GAIN_KEYS, "bbl")
     fields |= {"bit depth": "12"} if isinstance(recording.store, SimulatedBelt) else {}
     fields |= {"simulated": "yes"} if recording.simulated else {}
     references = recording.references and recording.references.in_memory()

@@ -105,6 +105,13 @@ def test_what_is_guessed_is_said(tmp_path, caplog, row, values, warning):
     assert warning in caplog.text
 
 
+@pytest.mark.parametrize(("heading", "doubted"), [("x", True), ("nm", False), ("cm-1", False)])
+def test_what_may_be_wavenumbers_is_pointed_out(tmp_path, caplog, heading, doubted):
+    (tmp_path / "l.csv").write_text(f"{heading},ore\n4000,0.1\n2000,0.2\n500,0.3\n")
+    read_library(tmp_path / "l.csv")
+    assert ("if they are wavenumbers" in caplog.text) == doubted
+
+
 def test_a_first_band_without_values(tmp_path):
     (tmp_path / "l.csv").write_text(COLUMNS.replace("nm,ore,ore,waste", "x,a,b,c\n300,NaN,NaN,NaN"))
     assert read_library(tmp_path / "l.csv").wavelengths_nm.tolist() == [300, 400, 500, 600]

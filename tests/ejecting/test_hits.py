@@ -92,9 +92,10 @@ def test_rejects_are_hit_and_good_objects_are_not(sorted_belt, belt, motion):
     for top, left, bottom, right in (truth["bbox"] for truth in waste):
         near_waste[max(0, top - 5) : bottom + 6, max(0, left - 11) : right + 12] = True
     hits, disturbed = [bar.hits_centre(air, truth["centroid"]) for truth in waste], []
+    on_pixels = air.repeat(640 // CHANNELS, axis=1)
     for top, left, bottom, right in (truth["bbox"] for truth in sorted_belt.truth):
         if not near_waste[top : bottom + 1, left : right + 1].any():
-            disturbed.append(bar.touches(air, (top, left, bottom, right)))
+            disturbed.append(on_pixels[top : bottom + 1, left : right + 1].any())
     print(f"{sum(hits)} of {len(hits)} hit; {sum(disturbed)} of {len(disturbed)} good ones touched")
     assert min(len(hits), len(disturbed)) >= 2000
     assert np.mean(hits) >= 0.999

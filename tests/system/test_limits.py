@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 import zmq
 
-from tests.support import free_port, write_envi
+from tests.support import SORTER, free_port, started, write_envi
 from tests.system.line import EJECTOR, stop
 from tests.system.web import request
 
@@ -91,6 +91,7 @@ def test_what_is_too_large_is_refused_under_a_memory_cap(belt, tmp_path):
     (tmp_path / "many.csv").write_text(
         "class," + ",".join(map(str, range(300, 9300))) + "\nx" + ",1" * 9000
     )
+    (tmp_path / "ragged.csv").write_text("nm" + ",ore" * 9000 + "\n" + "400,1\n" * 8000)
     tall = np.zeros((30_000, 1, 1), np.uint8)
     mask = write_envi(tmp_path / "mask.hdr", tall, samples=10**4, file_type="ENVI Classification")
     hollow(tmp_path / "mask.raw", 3 * 10**8)
@@ -100,6 +101,7 @@ def test_what_is_too_large_is_refused_under_a_memory_cap(belt, tmp_path):
         hollow(tmp_path / "long.toml", 1 << 32): "larger than the 1 MiB",
         tmp_path / "deep.toml": "not valid TOML",
         tmp_path / "many.csv": "the limit is 8,192",
+        tmp_path / "ragged.csv": "cells of a table",
         write_envi(tmp_path / "wide.hdr", TINY, samples=10**9): "the limits are",
         write_envi(tmp_path / "deep.hdr", TINY, bands=10**5): "the limits are",
         write_envi(tmp_path / "both.hdr", TINY, bands=8000, samples=16_000): "the limits are",
@@ -127,6 +129,18 @@ def is_cut_off_for(message, kind, address):
             socket.connect(f"tcp://127.0.0.1:{address}")
             socket.send(message)
             return bool(monitor.poll(30_000))
+
+
+def test_a_listener_drops_a_publisher_of_oversized_messages():
+    with zmq.Context() as context, context.socket(zmq.XPUB) as socket:
+        socket.linger, socket.rcvtimeo = 0, 30_000
+        port = socket.bind_to_random_port("tcp://127.0.0.1")
+        with started(*SORTER, "listen", port, "--topic", "status") as listener:
+            assert socket.recv() == b"\x01status"
+            for padding in ((1 << 20) - 100, 1 << 20):
+                socket.send_multipart([b"status", json.dumps({"x": " " * padding}).encode()])
+            assert len(json.loads(listener.stdout.readline())["x"]) == (1 << 20) - 100
+            assert socket.recv() == b"\x00status"
 
 
 def test_oversized_messages_and_uploads_do_not_disturb_the_line(line):

@@ -88,6 +88,19 @@ def test_an_encoder_fires_by_position_and_must_count_up(line, camera):
             assert not watcher.until(lambda status: "encoder" in status["alarms"])["ready"]
 
 
+def test_each_replayed_recording_counts_its_own_pulses(line, belt):
+    line.write(EJECTOR)
+    scans = [support.write_scan(line.folder / f"{name}.hdr", line.labels) for name in "ab"]
+    options = ["--config", line.file, "--rate", RATE, "--actuate", "--out", line.folder / "out"]
+    with started(*SORTER, "actuator", line.file):
+        call_sorter("replay", *scans, "--model", belt.model, *options)
+    for name in "ab":
+        summary = json.loads((line.folder / "out" / name / "summary.json").read_text())
+        outcomes = [summary["actuator"][key] for key in ("fired", "late", "missed", "lost")]
+        assert sum(outcomes) == summary["ejects"] == 2
+        assert outcomes[0] > 0
+
+
 def test_a_second_actuator_gives_way(line):
     line.write(EJECTOR)
     with started(*SORTER, "actuator", line.file), line.running() as (_, watcher):

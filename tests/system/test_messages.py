@@ -67,6 +67,12 @@ def test_one_client_with_three_topics_is_one_subscriber(belt, address):
         assert len(received(first)["line"]) == 120
 
 
+def test_a_listener_that_hears_nothing_says_so(address):
+    with started(*SORTER, "listen", address) as listener:
+        assert "listening to" in listener.stderr.readline()
+        assert "is the sorter running there" in listener.stderr.readline()
+
+
 def test_a_paused_sorter_counts_the_lines_that_it_lost(belt, address, tmp_path):
     with (
         publishing(belt, address, "--rate", 40_000, "--loop", 700, "--out", tmp_path) as replay,

@@ -59,6 +59,17 @@ def test_only_the_token_and_our_own_pages_get_in(belt, tmp_path):
         assert json.loads(request(port, "/api/teach/state", **key)[1])["models"] == ["fruit.model"]
 
 
+def test_choices_of_a_model_wait_for_a_reload_and_each_other(belt, tmp_path):
+    shutil.copytree(belt.scan.parent, folder := tmp_path / "line")
+    port = write_line(folder, "scan.hdr", "fruit.model")
+    with running(folder, port) as process:
+        wait_until(lambda: request(port, "/readyz")[0] == 200)
+        process.send_signal(signal.SIGHUP)
+        for _ in range(2):
+            assert request(port, "/api/teach/use?name=fruit.model", "POST", **OURS)[0] == 200
+        wait_until(lambda: json.loads(request(port, "/api/model")[1])["swaps"] == 3)
+
+
 def test_off_loopback_a_token_is_required():
     with pytest.raises(SorterError, match="need a token"):
         listen(Dashboard(host="0.0.0.0"))

@@ -31,9 +31,5 @@ class NozzleBar:
     def hits_centre(self, air: Array, centroid: Sequence[float]) -> bool:
         return bool(air[round(centroid[0]), self._channel(centroid[1])])
 
-    def touches(self, air: Array, bbox: Sequence[int]) -> bool:
-        top, left, bottom, right = bbox
-        return bool(air[top : bottom + 1, self._channel(left) : self._channel(right) + 1].any())
-
     def _channel(self, pixel: float) -> int:
         return int((pixel + 0.5) * self.channels / self.pixels)
