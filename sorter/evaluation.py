@@ -10,6 +10,7 @@ import numpy as np
 
 from sorter import defaults
 from sorter.errors import SorterError, user_errors
+from sorter.fit import check_fit
 from sorter.labelled import (
     Classes,
     Labelled,
@@ -58,9 +59,7 @@ def evaluate(
     inputs = gather(scans, classes, background, mask_names, progress)
     shelves = open_libraries(libraries, library_classes)
     require_labels(inputs, shelves)
-    for item in inputs:
-        with user_errors(item.recording.origin):
-            adapter_for(model, item.recording.bands, item.recording.wavelengths_nm)
+    check_fit(model, (item.recording for item in inputs), shelves)
     tally = Tally(model.classes, _untaught(model, inputs, shelves), share)
     for path, library in shelves.items():
         with user_errors(path):

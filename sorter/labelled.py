@@ -1,5 +1,6 @@
 """What training and evaluation are given: recordings with their pixels' true classes."""
 
+import itertools
 import logging
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
@@ -49,6 +50,7 @@ def gather(
     if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in scans):
         raise SorterError("scans is a list of pairs, as in [(recording, mask)]")
     masked = [_with_mask(as_recording(scan), mask, keyed) for scan, mask in scans]
+    _check_palettes(masked)
     _check_names(masked, keyed)
     recordings = [*(item.recording for item in masked), *(pair[1] for pair in goods), *belts]
     if not recordings:
@@ -86,8 +88,9 @@ def _keyed(names: MaskNames) -> dict[str, str]:
     if isinstance(names, Mapping):
         return {str(key).lower(): name for key, name in names.items()}
     listed = names.split(",") if isinstance(names, str) else names or ()
-    parts = (entry.rpartition("=") for entry in listed)
-    return {key.strip().lower() or str(n): name for n, (key, _, name) in enumerate(parts, 1)}
+    pairs = [(key.strip().lower(), name) for key, _, name in (e.rpartition("=") for e in listed)]
+    free = (key for key in map(str, itertools.count(1)) if key not in dict(pairs))
+    return {key or next(free): name for key, name in pairs}
 
 
 def _check_names(masked: list[Labelled], keyed: dict[str, str]) -> None:
@@ -96,15 +99,19 @@ def _check_names(masked: list[Labelled], keyed: dict[str, str]) -> None:
         if " ".join(name.split()) not in used:
             hint = "; values count from 1, and '0=NAME' names the value 0" * key.isdecimal()
             log.warning("no mask gives the name %r to %s%s", name, key, hint)
+
+
+def _check_palettes(masked: list[Labelled]) -> None:
+    """Editors renumber a palette when they save it."""
     meanings: dict[str, tuple[str, str]] = {}
     for item in masked:
-        for colour, name in item.mask.colours.items():
-            other, origin = meanings.setdefault(colour, (name, item.recording.origin))
-            if other != name:
+        for key, meaning in (item.mask.colours | item.mask.palette).items():
+            other, origin = meanings.setdefault(key, (meaning, item.recording.origin))
+            if other != meaning:
                 raise SorterError(
-                    f"{colour} is {other!r} in the mask of {origin} and {name!r} in that of "
-                    f"{item.recording.origin}, whose palette has another order; name the "
-                    f"colours, as in --mask-names '{colour}=NAME,...'"
+                    f"{key} is {other!r} in the mask of {origin} and {meaning!r} in that of "
+                    f"{item.recording.origin}, whose palette has another order; name the colours, "
+                    f"as in --mask-names '{item.mask.palette.get(key, key)}=NAME,...'"
                 )
 
 

@@ -1,7 +1,7 @@
 """A recording: lines, together with the calibration that turns them into reflectance."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from sorter.errors import SorterError, user_errors
-from sorter.references import References, open_reference
+from sorter.references import References, ReferenceScan, open_reference
 from sorter_drivers.cubes import open_cube
 from sorter_drivers.envi.header import Header
-from sorter_drivers.envi.locate import find_reference, recording_name
+from sorter_drivers.envi.locate import find_reference, is_reference, recording_name
 from sorter_drivers.lines import MOST_REFLECTANCE, LineStore, block_spans, read_blocks, read_lines
 from sorter_models.arrays import Array, Floats
 from sorter_models.calibration import Calibration, Reference
@@ -20,6 +20,7 @@ from sorter_models.calibration import Calibration, Reference
 log = logging.getLogger("sorter")
 
 GIVE_REFERENCES = "give --dark and --white"
+_LEAST_WHITE_COUNTS = 50
 
 PathName = str | PathLike[str]
 
@@ -60,6 +61,12 @@ class Recording:
     def wavelengths_nm(self) -> Floats | None:
         return self.calibration.wavelengths_nm
 
+    @property
+    @user_errors()
+    def peak(self) -> float:
+        """The highest reflectance in a few of its lines, but for outliers."""
+        return _peak(map(self.calibration.reflectance, _some_lines(self.store)))
+
     @user_errors()
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """The raw lines `[start:stop]`, as (lines, bands, pixels)."""
@@ -83,14 +90,15 @@ def open_recording(
     store, header = open_cube(Path(path))
     format, grid, origin = store.format, store.wavelengths_nm, str(header.path)
     references, why = None, "no references found"
-    given = dark or white
+    given = bool(dark or white)
     dark = dark or find_reference(header.path, "dark")
     white = white or find_reference(header.path, "white")
-    if white and not given and _is_reflectance_already(store, header, Header.read(Path(white))):
+    white_scan = open_reference(Path(white)) if white else None
+    if white_scan and _is_reflectance_already(store, header, white_scan, given):
         dark = white = None
-        why = "the references beside it are for raw counts, which it does not hold"
-    if dark and white:
-        references = References(open_reference(Path(dark)), open_reference(Path(white)))
+        why = "the references are for raw counts, which it does not hold"
+    if dark and white and white_scan:
+        references = References(open_reference(Path(dark)), white_scan)
         calibration = references.calibrate(origin, format, grid, header.fields)
         note = f"calibrated with {Path(dark).name} and {Path(white).name}"
     elif dark or white:
@@ -117,18 +125,32 @@ def open_recording(
     name = recording_name(header.path)
     if name == "belt":  # as all of those that we write are called
         name = header.path.resolve().parent.name or name
-    return Recording(name, origin, store, calibration, note, header.simulated, references)
+    recording = Recording(name, origin, store, calibration, note, header.simulated, references)
+    if references and not is_reference(header.path) and recording.peak < 0:
+        message = "%s is darker than its dark reference; if it is calibrated already, move it away"
+        log.warning(message, origin)
+    return recording
 
 
-def _is_reflectance_already(store: LineStore, header: Header, white: Header) -> bool:
+def _is_reflectance_already(
+    store: LineStore, header: Header, white: ReferenceScan, given: bool
+) -> bool:
     """Makers' software saves its calibrated copy into the folder that has the references."""
-    if header.scale not in (None, 1, white.scale):
+    scale = Header(Path(white.origin), white.fields).scale
+    if not given and header.scale not in (None, 1, scale):
         return True
-    if store.format.dtype.kind != "f" or white.dtype.kind == "f":
+    if store.format.dtype.kind != "f" or not 0 < _peak(_some_lines(store)) <= MOST_REFLECTANCE:
         return False
-    some = np.unique(np.linspace(0, store.lines - 1, 9, dtype=int)).tolist()
-    peak = max(np.quantile(read_lines(store, line, 1), 0.99) for line in some)
-    return bool(0 < peak <= MOST_REFLECTANCE)
+    return _peak(_some_lines(white.store)) > _LEAST_WHITE_COUNTS
+
+
+def _some_lines(store: LineStore) -> Iterator[Array]:
+    for line in np.unique(np.linspace(0, store.lines - 1, 9, dtype=int)).tolist():
+        yield read_lines(store, line, 1)
+
+
+def _peak(lines: Iterable[Array]) -> float:
+    return max(float(np.quantile(line, 0.99, method="lower")) for line in lines)
 
 
 def as_recording(recording: Recording | PathName) -> Recording:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from sorter.errors import SorterError, user_errors
 from sorter_drivers import exposure
 from sorter_drivers.cameras.conditions import CONDITIONS, differences
@@ -24,6 +26,7 @@ log = logging.getLogger("sorter")
 
 TAKEN, PANEL = "acquisition time", "panel reflectance"
 _MANY_DEAD = 0.1
+_OFF_PANEL_LEVEL, _MANY_OFF_PANEL = 0.2, 0.02  # a lens and the lamps take less at the edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ class ReferenceScan:
 
 def carried_fields(fields: Mapping[str, str], *others: str) -> dict[str, str]:
     """What a copy's header must say to calibrate alike, and `others`; each on one line."""
-    keys = (*CONDITIONS, "reflectance scale factor", *others)
+    keys = (*CONDITIONS, "gain", "reflectance scale factor", *others)
     carried = {key: fields[key] for key in keys if key in fields} | exposure.stated(fields)
     return {key: " ".join(value.split()) for key, value in carried.items()}
 
@@ -108,11 +111,26 @@ class References:
             if scan.bad_bands is not None:
                 with user_errors(scan.origin):
                     calibration = calibration.without_bands(scan.bad_bands)
-        if (share := calibration.dead_cells / calibration.gain.size) > _MANY_DEAD:
-            message = "%s is saturated or dark in %.0f%% of the cells; those are interpolated"
-            log.warning(message, self.white.origin, 100 * share)
+        self._warn_of_flaws(calibration, origin, fields)
         factor = _panel_reflectance(self.white.fields) / self._exposure_ratio(origin, fields)
         return replace(calibration, gain=calibration.gain * factor)
+
+    def _warn_of_flaws(
+        self, calibration: Calibration, origin: str, fields: Mapping[str, str]
+    ) -> None:
+        white, gain = self.white, calibration.gain
+        if (share := calibration.dead_cells / gain.size) > _MANY_DEAD:
+            message = "%s is saturated or dark in %.0f%% of the cells; those are interpolated"
+            log.warning(message, white.origin, 100 * share)
+        spans = np.divide(1, gain, out=np.zeros_like(gain), where=gain != 0)
+        levels = spans.sum(axis=0) / np.count_nonzero(gain, axis=0).clip(min=1)
+        dim = (levels > 0) & (levels < _OFF_PANEL_LEVEL * np.quantile(levels, 0.9))
+        if dim.mean() > _MANY_OFF_PANEL:
+            message = "%s is dim over %.0f%% of the width; does the panel fill the camera's view?"
+            log.warning(message, white.origin, 100 * dim.mean())
+        if gains := exposure.other_gains(fields, white.fields):
+            message = "%s has the gain %g, and %s has %g; that is not corrected for"
+            log.warning(message, origin, gains[0], white.origin, gains[1])
 
     def _exposure_ratio(self, origin: str, fields: Mapping[str, str]) -> float:
         """Of the lines to the white reference, as far as it can be made up for."""

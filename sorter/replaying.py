@@ -19,6 +19,7 @@ from sorter.actuator.link import ActuatorLink, actuator_link
 from sorter.decider import Decider
 from sorter.ejecting.geometry import check_geometry
 from sorter.errors import SorterError, user_errors
+from sorter.fit import check_fit
 from sorter.model_store import as_model
 from sorter.progress import Progress, silent
 from sorter.recording import PathName, Recording, as_recording
@@ -37,7 +38,7 @@ from sorter_drivers.lines import now_us
 from sorter_drivers.playback import Playback
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.staging import staged_folder
-from sorter_models.model import Model, adapter_for
+from sorter_models.model import Model
 
 log = logging.getLogger("sorter")
 
@@ -82,9 +83,7 @@ def replay(
         )
     if settings and settings.ejector:
         check_geometry(settings)
-    for recording in opened:
-        with user_errors(recording.origin):
-            adapter_for(model, recording.bands, recording.wavelengths_nm)
+    check_fit(model, opened)
     if model.foreground.kind == "none":
         log.info("the model has no foreground, so there are no votes and no objects")
 

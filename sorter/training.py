@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from sorter import defaults
 from sorter.errors import SorterError, user_errors
+from sorter.fit import check_fit
 from sorter.labelled import (
     Classes,
     Labelled,
@@ -84,6 +85,7 @@ def train(
     inputs = gather(scans, classes, background, mask_names, progress)
     shelves = open_libraries(libraries, library_classes)
     require_labels(inputs, shelves)
+    check_fit(None, (item.recording for item in inputs), shelves)
     lens = as_recording(camera) if camera else None
     sampler = Sampler(inputs, progress)
     samples = sampler.samples(shelves, lens, seed)

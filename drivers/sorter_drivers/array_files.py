@@ -21,7 +21,7 @@ from sorter_drivers.wavelengths import to_nanometres
 AXES = ("lines", "pixels", "bands")  # the order of public data sets
 
 _MAX_VALUES = 1 << 30  # in a .mat file, which is read whole
-_WAVELENGTHS = re.compile(r"wave(length)?s?|wv?l|lambda", re.IGNORECASE)
+_WAVELENGTHS = re.compile(r"(wave(length)?s?|wv?l|lambda)(_?[nu]m)?", re.IGNORECASE)
 _NUMBERS = re.compile(r"double|single|logical|u?int\d+")
 _NO_ARRAYS = "no plain array; structs and cells are not read"
 

@@ -6,9 +6,8 @@ from collections.abc import Mapping
 
 EXPOSURE = "exposure us"
 # Only `tint` (Specim, in ms) has a known unit. The others can be compared with their own kind.
-_KEYS = (
-    *(EXPOSURE, "tint", "tint1", "tint2"),
-    *("exposure", "exposure time", "integration time", "shutter"),
+_KEYS = re.compile(
+    r"tint[12]?|(exposure|integration|shutter)( ?(time|speed))?( ?[(\[]?[muµμ]?s(ec)?[)\]]?)?"
 )
 
 
@@ -21,13 +20,22 @@ def stated(fields: Mapping[str, str]) -> dict[str, str]:
     """The fields about it. HySpex has one within the description."""
     inner = re.search(r"^integration time *=(.*)", fields.get("description", ""), re.I | re.M)
     found = {"integration time": inner[1].strip()} if inner else {}
-    return found | {key: fields[key] for key in _KEYS if key in fields}
+    return found | {key: text for key, text in fields.items() if _KEYS.fullmatch(key)}
 
 
 def ratios(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[float]:
     """Of our exposure to theirs, by each field that both have: two for a camera of two sensors."""
     a, b = _durations(ours), _durations(theirs)
     return [a[key] / b[key] for key in a if key in b]
+
+
+def other_gains(ours: Mapping[str, str], theirs: Mapping[str, str]) -> tuple[float, float] | None:
+    """Both, where they differ. Headers do not say whether a gain is a factor or in decibels."""
+    try:
+        a, b = float(ours["gain"]), float(theirs["gain"])
+    except (KeyError, ValueError):
+        return None
+    return None if is_same(a, b) else (a, b)
 
 
 def _durations(fields: Mapping[str, str]) -> dict[str, float]:

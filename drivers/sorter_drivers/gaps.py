@@ -13,7 +13,7 @@ def copy_bridging(
     Missing values are interpolated along their own spectrum. A pixel that has no others reads as 0.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        missing = _equal(stored, ignore_value) if ignore_value else None
+        missing = None if ignore_value is None else _equal(stored, ignore_value)
         if stored is not out:
             out[:] = stored
     if out.dtype.kind == "f":

@@ -33,16 +33,19 @@ class Library:
     def bands(self) -> int:
         return int(next(iter(self.spectra.values())).shape[1])
 
+    @property
+    def peak(self) -> float:
+        """Its highest value, but for outliers."""
+        everything = np.concatenate(list(self.spectra.values()))
+        return float(np.quantile(everything[np.isfinite(everything)], 0.99))
+
     def as_reflectance(self) -> "Library":
         """With gaps interpolated, and percentages as fractions. Call it before `narrow`."""
-        everything = np.concatenate(list(self.spectra.values()))
-        peak = np.quantile(everything[np.isfinite(everything)], 0.99)
+        peak = self.peak
         scale = 100 if MOST_REFLECTANCE < peak <= 100 * MOST_REFLECTANCE else 1
         if scale != 1:
             log.warning("the library's values reach %.3g, so they are taken as percent", peak)
-        grid = (
-            np.arange(everything.shape[1]) if self.wavelengths_nm is None else self.wavelengths_nm
-        )
+        grid = np.arange(self.bands) if self.wavelengths_nm is None else self.wavelengths_nm
         order = np.argsort(grid, kind="stable")
 
         def filled(spectrum: Array) -> Array:

@@ -30,6 +30,7 @@ class Mask:
     labels: Array
     names: tuple[str, ...]
     colours: dict[str, str] = field(default_factory=dict)  # of a palette, with their classes
+    palette: dict[str, str] = field(default_factory=dict)  # the colour of each class's number
 
 
 def read_mask(path: Path, names: Mapping[str, str] | None = None) -> Mask:
@@ -52,8 +53,9 @@ def read_mask(path: Path, names: Mapping[str, str] | None = None) -> Mask:
         values = read_lines(cube, 0, cube.lines)[:, 0]
         own = cube.header.items("class names")
     labels, named = _name_values(values, str(path), own, names, coloured)
-    colours = {palette[key]: name for key, name in named.items() if key in palette}
-    return Mask(labels, tuple(named.values()), colours)
+    palette = {key: palette[key] for key in named if key in palette}
+    colours = {colour: named[key] for key, colour in palette.items()}
+    return Mask(labels, tuple(named.values()), colours, palette)
 
 
 def _check_size(path: Path, pixels: int) -> None:

@@ -14,6 +14,7 @@ from sorter_drivers.table_layout import (
     CLASS,
     INDEX,
     MIN_BANDS,
+    UNMERGE,
     Entries,
     Row,
     as_rows,
@@ -49,8 +50,10 @@ def read_table(path: Path) -> tuple[Names, Array, Array | None]:
     names, values = [], []
     for place, row in entries.items():
         name = _cell(row, name_at)
-        if not name or len(row) > len(headings):
-            raise DriverError(f"{path}, {place}: it needs a class name and one value a heading")
+        if not name:
+            raise DriverError(f"{path}, {place}: it needs a class name; {UNMERGE}")
+        if len(row) > len(headings):
+            raise DriverError(f"{path}, {place}: it has more values than there are headings")
         if name == headings[name_at]:
             raise DriverError(f"{path} starts with a spectrum; put the wavelengths above it")
         names.append((_UNIT.sub("", name) or name, _cell(row, specimen_at)))

@@ -3,7 +3,7 @@
 import logging
 import re
 import statistics
-from itertools import pairwise, zip_longest
+from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 
 from sorter_drivers.errors import DriverError
@@ -14,6 +14,7 @@ from sorter_drivers.wavelengths import PER_CM
 log = logging.getLogger("sorter.drivers")
 
 MIN_BANDS = 3
+UNMERGE = "where cells are merged, unmerge them and fill each"
 CLASS = re.compile(r"class( ?name)?|label|material|category", re.IGNORECASE)
 INDEX = re.compile(
     r"|#|id|index|no\.?|unnamed: \d+|(band|channel)( ?(no\.?|number))?", re.IGNORECASE
@@ -30,6 +31,7 @@ _AXES = [  # the surest first
     re.compile(r".*\bwave ?(length|number).*", re.IGNORECASE),
     re.compile(rf"({_POSITION_UNITS}|wv?l|lambda|λ)( ?[(\[].*)?", re.IGNORECASE),
 ]
+_ONCE_AN_INDEX = re.compile("Unnamed: 0")  # of pandas, which has put a new one before it
 _UNIT = re.compile(r"[(\[]?(|% ?R?|R ?%|reflectance|a\.u\.)[)\]]?", re.IGNORECASE)
 _WIDTHS = re.compile(r"(fwhm|band ?width)\b.*", re.IGNORECASE)
 _MAX_CELLS = 1 << 26
@@ -45,9 +47,12 @@ def band_columns(headings: Row) -> dict[int, re.Match[str]]:
 
 
 def as_rows(path: Path, numbered: dict[int, Row]) -> Entries:
+    numbered = _without_column_numbers(numbered)
     rows = list(numbered.values())
     start, in_columns = _heading(rows)
     if start is not None and in_columns:
+        if any(map(_has_merged_classes, rows[:start])):
+            raise DriverError(f"{path}: some columns lack a class name; {UNMERGE}")
         entries = _turned(path, rows[start:])
     else:
         entries = {f"row {number}": row for number, row in list(numbered.items())[start:]}
@@ -59,6 +64,18 @@ def as_rows(path: Path, numbered: dict[int, Row]) -> Entries:
     if len(bands) > MAX_BANDS:
         raise DriverError(f"{path} has {len(bands):,} bands, and the limit is {MAX_BANDS:,}")
     return entries
+
+
+def _without_column_numbers(numbered: dict[int, Row]) -> dict[int, Row]:
+    """pandas writes them above the classes of a table that it has turned."""
+    top = list(islice(numbered.values(), 2))
+    if len(top) == 2 and top[0][:2] == ["", "0"] and CLASS.fullmatch(top[1][0]):
+        return dict(islice(numbered.items(), 1, None))
+    return numbered
+
+
+def _has_merged_classes(row: Row) -> bool:
+    return bool(CLASS.fullmatch(row[0])) and "" in row[2:] and all(row[:2])
 
 
 def _heading(rows: list[Row]) -> tuple[int | None, bool]:
@@ -122,6 +139,7 @@ def _turned(path: Path, rows: list[Row]) -> Entries:
     columns = {f"column {n}": [*cells] for n, cells in turned if cells[0] or band_columns([*cells])}
     heading, *cells = next(iter(columns.values()))
     axes = _AXES[:1] if heading and INDEX.fullmatch(heading) and not counts_up(cells) else _AXES
+    axes = [*axes, _ONCE_AN_INDEX]
     named = ([at for at, cells in columns.items() if axis.fullmatch(cells[0])] for axis in axes)
     first, *others = next(filter(None, named), list(columns)[:1])
     entries, headings = {first: columns.pop(first)}, set(rows[0])

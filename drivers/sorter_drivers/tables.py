@@ -1,17 +1,23 @@
 """Reading CSV files and spreadsheets as rows of text."""
 
 import csv
+import logging
+import re
 import unicodedata
 import zipfile
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.text import read_text
 
+log = logging.getLogger("sorter.drivers")
+
 GAPS = ("", "na", "n/a", "nan", "#n/a", "none", "null", "-")
 
 _MAX_BYTES, _MAX_WORKBOOK_BYTES = 128 << 20, 512 << 20
+_QUOTED = re.compile(r'"[^"]*"|[\\_].')
 
 
 def read_rows(path: Path) -> dict[int, list[str]]:
@@ -55,9 +61,19 @@ def _read_workbook(path: Path) -> Iterator[list[str]]:
                     raise DriverError(
                         f"{path} unpacks to more than {_MAX_WORKBOOK_BYTES >> 20} MiB"
                     )
-            sheet = load_workbook(file, read_only=True, data_only=True).worksheets[0]
+            sheet, *others = load_workbook(file, read_only=True, data_only=True).worksheets
+            if others:
+                log.warning("%s: reading only its first sheet, %r", path, sheet.title)
             sheet.reset_dimensions()  # the stated size may be wrong, or a million empty rows
-            for row in sheet.values:
-                yield ["" if cell is None else str(cell) for cell in row]
+            for row in sheet.rows:
+                yield [_as_text(cell.value, cell.number_format) for cell in row]
         except (zipfile.BadZipFile, LookupError, SyntaxError, ValueError) as error:
             raise DriverError(f"{path} is not a readable workbook; save it again") from error
+
+
+def _as_text(value: object, number_format: str | None) -> str:
+    """A cell that shows 30% holds 0.3, unless its format only quotes the sign."""
+    if type(value) in (int, float) and "%" in (number_format or ""):
+        places = 2 * ("%" in _QUOTED.sub("", number_format or ""))
+        return f"{Decimal(str(value)).scaleb(places):f}%"
+    return "" if value is None else str(value)

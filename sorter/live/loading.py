@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sorter.decider import Decider, Setup
 from sorter.engine import Engine
 from sorter.errors import SorterError, user_errors
+from sorter.fit import compare_scales
 from sorter.live.feeds import Feed, open_calibrated_feed
 from sorter.model_store import load_model
 from sorter.settings.reading import read_settings, required
@@ -24,6 +25,8 @@ _SWAPPABLE = ("model", "rules", "references")
 def load_setup(settings: LineSettings, feed: Feed, path: Path) -> Setup:
     assert feed.calibration
     model = load_model(required(settings.model, "`model`", path))
+    if feed.references:
+        compare_scales(model, {"the white reference": 1})
     return Setup(model, feed.calibration, feed.references, settings.rules)
 
 

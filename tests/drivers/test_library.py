@@ -44,6 +44,8 @@ def check(path):
         PLAIN.replace("400,500,600", "25000 cm⁻¹,20000 cm⁻¹,16666.6666666667 cm⁻¹"),
         prefixed(PLAIN.replace("class", "label"), "", 0, 1, 2),
         prefixed(COLUMNS.replace("ore,ore", "ore,ore.1"), "", 0, 1, 2),
+        prefixed(COLUMNS.replace("nm", "Unnamed: 0"), "", 0, 1, 2),
+        ",0,1,2\n" + COLUMNS.replace("nm", "class"),
         prefixed(COLUMNS, "band", 1, 2, 3),
         COLUMNS.replace("nm", "band"),
         prefixed(PLAIN, "Moisture (%)", 12, 14, 9),
@@ -130,7 +132,7 @@ def test_a_column_that_is_left_out_is_named(tmp_path, caplog, heading):
 
 
 @pytest.mark.parametrize("text", [PLAIN, COLUMNS])
-def test_a_workbook(tmp_path, text):
+def test_a_workbook(tmp_path, caplog, text):
     book = Workbook()
     book.active["C2"] = "A title"
     for row in text.splitlines():
@@ -138,8 +140,22 @@ def test_a_workbook(tmp_path, text):
     book.create_sheet("notes").append(["class", 1, 2, 3])
     book.save(tmp_path / "l.xlsx")
     check(tmp_path / "l.xlsx")
+    assert "only its first sheet" in caplog.text
     with pytest.raises(DriverError, match=r"save it as \.xlsx"):
         read_library((tmp_path / "l.xlsx").rename(tmp_path / "l.xls"))
+
+
+@pytest.mark.parametrize(("form", "factor"), [("0.0%", 1), ('0"%"', 100), ("0\\%", 100)])
+def test_cells_that_are_shown_as_percent(tmp_path, form, factor):
+    book = Workbook()
+    book.active.append(["nm", "ore (%)", "ore (%)", "waste"])
+    for row in COLUMNS.splitlines()[1:]:
+        nm, *values = map(float, row.split(","))
+        book.active.append([nm, *(round(factor * value, 6) for value in values)])
+        for cell in book.active[book.active.max_row][1:]:
+            cell.number_format = form
+    book.save(tmp_path / "l.xlsx")
+    check(tmp_path / "l.xlsx")
 
 
 @pytest.mark.parametrize(
@@ -147,6 +163,7 @@ def test_a_workbook(tmp_path, text):
     [
         (PLAIN.replace("0.4", "high"), "row 3: 'high' is not a number"),
         (PLAIN.replace("waste", ""), "row 4: it needs a class name"),
+        ("class,ore,,waste\n" + COLUMNS.replace("nm,ore,ore,waste", "specimen,a,b,c"), "merged"),
         ("a,b\nc,d\n", "no wavelengths"),
         ("", "no wavelengths"),
         (PLAIN.partition("\n")[2], "starts with a spectrum"),

@@ -84,7 +84,9 @@ def test_gains_and_offsets(check, clean, tmp_path, kind):
 
 
 @pytest.mark.parametrize("order", [np.arange(12), SHUFFLED])
-@pytest.mark.parametrize(("mark", "stated"), [(-9999, -9999), (-3.4028234e38, "-3.40282e+38")])
+@pytest.mark.parametrize(
+    ("mark", "stated"), [(0, 0), (-9999, -9999), (-3.4028234e38, "-3.40282e+38")]
+)
 def test_bad_bands_and_gaps(check, clean, tmp_path, order, mark, stated):
     stored = clean.copy()
     stored[:, 4:6] = np.random.default_rng(0).normal(0, 1e6, clean[:, 4:6].shape)
@@ -105,6 +107,50 @@ def test_a_calibrated_copy_beside_the_references_is_not_calibrated_again(check, 
     counts = 100 + 3000 * clean
     counts[60] = np.nan
     assert sorter.open_recording(write_envi(tmp_path / "counts.hdr", counts)).references
+
+
+def test_a_calibrated_copy_with_references_in_floats(check, clean, tmp_path, caplog):
+    dark, white = (
+        write_envi(tmp_path / f"{name}Reference.hdr", np.full((2, 12, 70), level, np.float32))
+        for name, level in (("dark", 100), ("white", 3100))
+    )
+    check(copy := write_envi(tmp_path / "a.hdr", clean))
+    check(copy, dark=dark, white=white)
+    assert "darker" not in caplog.text
+    sorter.open_recording(write_envi(tmp_path / "percent.hdr", 100 * clean))
+    assert "percent.hdr is darker than its dark reference" in caplog.text
+
+
+def test_inputs_on_two_scales_are_pointed_out(belt, clean, tmp_path):
+    percent = write_envi(tmp_path / "a.hdr", 100 * clean, wavelength=WAVELENGTHS)
+    rows = [["class", *WAVELENGTHS], *(["plum", *(9000 + n) * SPECTRA[1]] for n in range(20))]
+    (table := tmp_path / "l.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    scan, model = ["--scan", belt.scan, "--mask", belt.mask], ["--model", belt.model]
+    training = ["train", *scan, "--classifier", "lda", "--out", tmp_path / "m.model"]
+    for command, origin in (
+        (["replay", percent, *model], percent),
+        (["evaluate", "--scan", percent, "--mask", belt.mask, *model], percent),
+        ([*training, "--library", table], table),
+    ):
+        assert f"the values of {origin} reach" in call_sorter(*command).stderr
+    sorter.save_model(sorter.train(scans=[(percent, belt.mask)], classifier="lda"), training[-1])
+    assert "warning" not in call_sorter("replay", percent, "--model", training[-1]).stderr
+    assert "not on one scale" in call_sorter("replay", belt.scan, "--model", training[-1]).stderr
+
+
+@pytest.mark.parametrize(("form", "factor"), [("{:.0f}nm", 1), ("{:.4f} um", 1e-3)])
+def test_wavelengths_in_the_names_of_bands(check, clean, tmp_path, form, factor):
+    names = [form.format(nm * factor) for nm in WAVELENGTHS[::-1]]
+    check(write_envi(tmp_path / "a.hdr", clean[:, ::-1], band_names=names))
+
+
+def test_bands_that_are_matched_by_number_are_pointed_out(belt, check, clean, tmp_path):
+    cube = clean.transpose(0, 2, 1)[..., ::-1]
+    savemat(tmp_path / "a.mat", {"cube": cube, "wavelength_nm": WAVELENGTHS[::-1]})
+    check(tmp_path / "a.mat")
+    np.save(tmp_path / "a.npy", cube)
+    said = call_sorter("replay", tmp_path / "a.npy", "--model", belt.model).stderr
+    assert "a.npy has no wavelengths, so its bands are matched by their number" in said
 
 
 def test_raw_files_that_all_state_a_scale_factor(belt, check, tmp_path):
@@ -219,6 +265,8 @@ def test_a_copy_keeps_band_widths_and_sidecars(clean, tmp_path):
         {"tint": "{} ; ms"},
         {"exposure_us": "{}000"},
         {"tint1": "{}", "tint2": "0.0{:02}"},
+        {"Exposure (ms)": "{}"},
+        {"ExposureTime": "{}"},
         {"description": "{{\nIntegration time = {}\n}}"},
     ],
 )
@@ -235,6 +283,19 @@ def test_references_of_other_lengths_and_exposures(belt, check, tmp_path, caplog
     assert recording.reflectance(25, 26)[0, :, 35] == pytest.approx(SPECTRA[1], abs=0.01)
     for words in ("2 times as long as its white", "2 times as long as its dark", "in 18% of"):
         assert words in caplog.text
+
+
+@pytest.mark.parametrize(("edge", "gain", "warned"), [(1300, "6.0", False), (250, "0", True)])
+def test_a_narrow_panel_and_another_gain(belt, tmp_path, caplog, edge, gain, warned):
+    white = np.full((2, 12, 70), 3100, np.uint16)
+    white[..., :7] = edge
+    sorter.open_recording(
+        write_envi(tmp_path / "a.hdr", counts_for(belt.labels), gain=6),
+        dark=flat(tmp_path / "d.hdr", 100),
+        white=write_envi(tmp_path / "w.hdr", white, gain=gain),
+    )
+    assert ("is dim over 10% of the width" in caplog.text) == warned
+    assert ("has the gain 6" in caplog.text) == warned
 
 
 def test_references_that_do_not_belong_to_the_scan(tmp_path):
@@ -282,6 +343,26 @@ def test_palettes_in_two_orders_are_named_by_colour(belt, tmp_path):
     scores = call_sorter(*command, "#090963=background, #FF0000=apple,#00ff00=pear,#0000ff=plum")
     assert json.loads(scores.stdout)["accuracy"] == 1
     assert "no mask gives the name 'plum'" in scores.stderr
+
+
+def test_one_number_with_two_colours_is_not_one_class(belt, tmp_path):
+    scans = []
+    for label, colour in ((1, [255, 0, 0]), (2, [0, 255, 0])):
+        image = Image.fromarray(np.uint8(belt.labels == label))
+        image.putpalette(bytes([0, 0, 0, *colour]))
+        image.save(tmp_path / f"{label}.png")
+        scans.append((belt.scan, tmp_path / f"{label}.png"))
+    with pytest.raises(sorter.SorterError, match="--mask-names '#00ff00=NAME"):
+        sorter.evaluate(belt.model, scans=scans, mask_names="apple")
+    scores = sorter.evaluate(belt.model, scans=scans, mask_names="#ff0000=apple,#00ff00=pear")
+    assert scores["accuracy"] == 1
+
+
+def test_names_without_a_value_take_the_free_ones(belt, tmp_path):
+    Image.fromarray(belt.labels).save(mask := tmp_path / "m.png")
+    for names in ("0=background,apple,pear", "pear,1=apple,0=background"):
+        scores = sorter.evaluate(belt.model, scans=[(belt.scan, mask)], mask_names=names)
+        assert scores["accuracy"] == 1
 
 
 def test_other_kinds_of_file_are_not_taken_for_recordings(tmp_path):

@@ -32,7 +32,7 @@ _LAYOUT_KEYS = (
 )
 _COMMENT = re.compile(r"\s*;[^{}]*(\{.*)?")  # not if it closes a description
 _QUOTED = re.compile(r'^"([^"]+)"$')
-_NAMED_BAND = r"(?i)\b(\d{1,9}(?:\.\d+)?) (nanometers|micrometers|nm)\b"
+_NAMED_BAND = r"(?i)\b(\d{1,9}(?:\.\d+)?) ?(nanometers|micrometers|[nuµμ]m)\b"
 _SPACED_KEYS = (
     *("data type", "byte order", "header offset", "file type", "file compression", "class names"),
     *("wavelength units", "data ignore value", "reflectance scale factor"),
