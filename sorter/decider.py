@@ -80,7 +80,7 @@ class Decider:
             before = planner.track.last
             planner.track.add(stamps)
             self._eject(planner.for_gap(before, stamps[0], self._clock()))
-            self._eject(planner.for_lines(result.window, stamps))
+            self._eject(planner.for_lines(result.pixels, result.window, stamps))
             if self.in_darkness:
                 self._eject(planner.for_darkness(stamps[-1], self._clock()))
         self._conclude(result)

@@ -26,7 +26,7 @@ log = logging.getLogger("sorter")
 
 
 class Rerun:
-    """A model, rules or references that differ from the run's first ones stay through its swaps."""
+    """Given rules, and another model or references than the run's first, stay through its swaps."""
 
     def __init__(self, recording: Recording, *, enabled: bool) -> None:
         self._recording = recording
@@ -50,7 +50,7 @@ class Rerun:
             self.start = self._events[0]
 
     def first_setup(self, model: Model, rules: tuple[Rule, ...] | None) -> Setup:
-        recording = self._recording
+        recording, self._rules_given = self._recording, rules is not None
         if rules is None:
             rules = self.start.rules if self.start else ()
             if not rules_fit(rules, model):
@@ -90,7 +90,8 @@ class Rerun:
                 "from line %d on, the model is the one that the live run swapped in", swap.line
             )
             setup = replace(setup, model=load_model(model))
-        if self.start and setup.rules == self.start.rules and rules_fit(swap.rules, setup.model):
+        follows = not self._rules_given and self.start and setup.rules == self.start.rules
+        if follows and rules_fit(swap.rules, setup.model):
             setup = replace(setup, rules=swap.rules)
         beside = find_reference(self._header, "white")
         given = setup.references and Path(setup.references.white.origin)

@@ -136,7 +136,8 @@ class Controller:
     def _sorter_fault(self) -> str | None:
         beat, ours = self._heartbeat, self._ejector.all_channels
         if beat is None:
-            return "the sorter is silent"
+            unproven = bool(self._settings.keys and not self._run)
+            return "the sorter is silent" + ", or has other keys" * unproven
         if beat.channels != ours:
             return (
                 f"the sorter has {beat.channels} channels, the actuator {ours}; use one line.toml"

@@ -30,6 +30,7 @@ class ActuatorLink:
     """It is served from the sorting loop, so that a sorter that hangs falls silent."""
 
     def __init__(self, socket: Socket, settings: Actuator) -> None:
+        self.has_keys = bool(settings.keys)
         self._socket = socket
         self._timeout_us = settings.heartbeat_timeout_ms * 1000
         self._peer: bytes | None = None

@@ -127,6 +127,8 @@ def print_summary(summary: dict[str, Any]) -> None:
         outcomes = {key: actuator[key] for key in ("fired", "late", "missed", "lost")}
         outcomes |= {key: actuator[key] for key in ("unsent", "pending") if actuator.get(key)}
         print(f"Ejections: {summary['ejects']:,} planned;", counts_text(outcomes))
+    elif summary["ejects"]:
+        print(f"Ejections: {summary['ejects']:,} planned")
     if summary["outages"]:
         print(f"Camera outages: {summary['outages']}, for {summary['outage_seconds']:.1f} s in all")
 

@@ -64,6 +64,8 @@ def replay(
     from sorter.comparing import changes, read_objects
     from sorter.replaying import folder_names
 
+    if out and compare and out.resolve() == compare.resolve():
+        raise typer.BadParameter("--out would replace the results of --compare; choose another")
     opened = [sorter.open_recording(path, dark=dark, white=white) for path in recordings]
     names = folder_names(opened)
     earlier = read_objects(compare, names) if compare else None

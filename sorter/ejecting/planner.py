@@ -20,7 +20,7 @@ _BLIND_PULSE_US = 200_000
 class Planner:
     def __init__(self, belt: Belt, ejector: Ejector, pixels: int, latency_ms: float) -> None:
         self.track = Track(belt)
-        self.by_lines = ejector.mode == "lines"
+        self.by_lines = ejector.mode != "objects"
         self.rejects_unseen = ejector.on_uninspected != ACCEPT
         self._belt, self._ejector = belt, ejector
         self._banks = make_banks(belt, ejector, pixels)
@@ -52,11 +52,12 @@ class Planner:
             if wanted.any():
                 self._line_masks.append((bank, wanted, spans.T))
 
-    def for_lines(self, window: Labels, stamps: list[Stamp]) -> list[Eject]:
-        pulses = []
+    def for_lines(self, pixels: Labels, window: Labels, stamps: list[Stamp]) -> list[Eject]:
+        """Take the same lines before and after the window vote."""
+        pulses, labels = [], pixels if self._ejector.mode == "pixels" else window
         for bank, wanted, (starts, stops) in self._line_masks:
-            totals = np.zeros((len(window), self._pixels + 1), np.int32)
-            np.cumsum(wanted[window], axis=1, out=totals[:, 1:])
+            totals = np.zeros((len(labels), self._pixels + 1), np.int32)
+            np.cumsum(wanted[labels], axis=1, out=totals[:, 1:])
             hit = totals[:, stops] - totals[:, starts] >= self._ejector.min_channel_pixels
             for row in np.flatnonzero(hit.any(axis=1)):
                 channels = (np.flatnonzero(hit[row]) + bank.channels.start).tolist()

@@ -112,7 +112,8 @@ def rules_fit(rules: Sequence[Rule], model: Model) -> bool:
 
 def check_rules(rules: Sequence[Rule], model: Model, ejector: Ejector | None) -> None:
     """Without an ejector there are no outlets to name, and an action is only a word."""
-    by_lines = bool(ejector and ejector.mode == "lines")
+    mode = ejector.mode if ejector else "objects"
+    by_lines = mode != "objects"
     if rules and ejector and not by_lines and model.foreground.kind == "none":
         raise SorterError(
             "the model has no foreground, so it finds no objects for the rules; train it with a "
@@ -134,7 +135,7 @@ def check_rules(rules: Sequence[Rule], model: Model, ejector: Ejector | None) ->
             )
         if by_lines and (keys := set(msgspec.to_builtins(rule)) - {"action", "name", "label"}):
             raise SorterError(
-                f'rule {number}: `{min(keys)}` is about objects, and mode = "lines" has only '
+                f'rule {number}: `{min(keys)}` is about objects, and mode = "{mode}" has only '
                 "pixels; use `label`"
             )
 

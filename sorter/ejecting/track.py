@@ -10,7 +10,7 @@ from sorter_drivers.lines import Stamp
 
 _KEPT = 2 * defaults.MAX_OBJECT_LINES
 _OVERSPEED = 1.25
-_SPEED_WINDOW_US = 20_000
+_SPEED_WINDOW_US, _STEADY_US = 20_000, 500_000
 
 
 class Track:
@@ -81,6 +81,18 @@ class Track:
         speed = (self.position_mm(last) - self.position_mm(first)) * 1e6 / elapsed_us
         # Without timestamps, frames that were held up and come in a burst look like a racing belt.
         return min(max(0, speed), _OVERSPEED * self._belt.speed_mm_s)
+
+    @property
+    def is_too_fast(self) -> bool:
+        """Over all the lines that are kept, so that a burst of them does not count."""
+        if not (self.has_encoder and self._stamps):
+            return False
+        first, last = self._stamps[0], self._stamps[-1]
+        elapsed_us = last.capture_us - first.capture_us
+        most_mm = _OVERSPEED * self._belt.speed_mm_s * elapsed_us / 1e6
+        return (
+            elapsed_us > _STEADY_US and self.position_mm(last) - self.position_mm(first) > most_mm
+        )
 
     @property
     def line_step_mm(self) -> float:

@@ -40,7 +40,7 @@ def take_references(
     settings = read_settings(path)
     camera = required(settings.source, "[source]", path)
     if not isinstance(camera, CameraSettings):
-        raise SorterError(f'{path}: only a source of kind "genicam" needs calibrating')
+        raise SorterError(f'{path}: only a source of kind "genicam" can be calibrated here')
     headers = dict(zip(KINDS, reference_paths(settings, path), strict=True))
     if headers["dark"] == headers["white"] or {p.suffix for p in headers.values()} != {".hdr"}:
         raise SorterError(f"{path}: dark and white under [references] must be two .hdr files")

@@ -23,7 +23,8 @@ _SWAPPABLE = ("model", "rules", "references")
 
 
 def load_setup(settings: LineSettings, feed: Feed, path: Path) -> Setup:
-    assert feed.calibration
+    if not feed.calibration:
+        raise SorterError(f"{path}: the source has no references; name them under [references]")
     model = load_model(required(settings.model, "`model`", path))
     if feed.references:
         compare_scales(model, {"the white reference": 1})

@@ -1,6 +1,7 @@
 """What the recorder's own process does."""
 
 import os
+import shutil
 import time
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -51,6 +52,7 @@ class State:
 def record(owner: Connection, plan: Plan, layout: RingLayout, memory: int) -> State:
     os.nice(5)
     state, header = State(), plan.header
+    is_ours = not header.parent.exists()
     try:
         room = _room_bytes(plan) - _reference_bytes(plan.references)
         if room < layout.format.line_bytes + _TIMING_BYTES:
@@ -66,6 +68,8 @@ def record(owner: Connection, plan: Plan, layout: RingLayout, memory: int) -> St
         state.problem = f"{plan.budget_folder} has reached its budget of {plan.budget_gb:g} GB"
     except OSError as error:
         state.problem = f"{error.filename or header.parent}: {error.strerror}"
+    if is_ours and not state.lines:
+        shutil.rmtree(header.parent, ignore_errors=True)
     state.done = True
     return state
 

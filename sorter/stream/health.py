@@ -89,6 +89,8 @@ class Health:
             return "the encoder counts down; swap its A and B wires"
         if self._track and self._track.objects_at_rest > _OBJECTS_AT_REST:
             return "objects pass while the encoder stands still; check its wheel and cable"
+        if self._track and self._track.is_too_fast and not self._acquisition.layout.lossless:
+            return "the encoder reads more than the belt's `speed_mm_s`; check `mm_per_step`"
         return None
 
     @property
@@ -99,7 +101,8 @@ class Health:
     def actuator_fault(self) -> str | None:
         link = self._link
         if link and not (link.answering and link.report):
-            return "the actuator does not answer; start `sorter actuator`, or check the network"
+            suspects = "the network" + " and its keys" * link.has_keys
+            return f"the actuator does not answer; start `sorter actuator`, or check {suspects}"
         fault = link and link.report and link.report.fault
         return f"the actuator cannot fire: {fault}" if fault else None
 

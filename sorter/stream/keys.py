@@ -46,7 +46,10 @@ def _load(file: Path) -> tuple[bytes, bytes | None]:
     except (OSError, ValueError):
         pair = b"", None
     if any(key is not None and len(key) != _KEY_CHARACTERS for key in pair):
-        raise SorterError(f"{file} is missing or not a key; make keys with `sorter keys`")
+        raise SorterError(
+            f"{file} is missing or not a key; copy it from the sorter's host, where `sorter keys` "
+            "makes one set for all"
+        )
     return pair
 
 

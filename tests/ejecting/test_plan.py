@@ -134,6 +134,16 @@ def test_bulk_material_is_fired_from_lines(line_with):
     assert (start, stop) == pytest.approx((START_US + 406_000, START_US + 467_000), abs=7000)
 
 
+@pytest.mark.parametrize(("mode", "expected"), [("lines", []), ("pixels", [3])])
+def test_a_patch_in_a_closed_bed_is_outvoted_unless_pixels_fire(line_with, mode, expected):
+    labels = np.ones((600, 70), np.uint8)
+    labels[100:112, 32:38] = labels[200, 5] = 2
+    feed(line := line_with(mode=mode, min_channel_pixels=2), labels)
+    assert [channel for channel, *_ in line.pulses] == expected
+    for _, *times in line.pulses:
+        assert times == pytest.approx([START_US + 400_000, START_US + 413_000], abs=1000)
+
+
 @pytest.mark.parametrize(("policy", "expected"), [("accept", []), ("reject", [(349, 380)])])
 def test_lost_lines(line_with, policy, expected):
     feed(line := line_with(on_uninspected=policy), pear(slice(0)), [*range(50), *range(80, 500)])

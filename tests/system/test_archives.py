@@ -48,6 +48,8 @@ def test_compare_lists_changed_decisions_and_fails_past_its_tolerance(belt, tmp_
     call_sorter(*replay, "--out", tmp_path)
     twice = call_sorter(*replay, belt.scan, "--compare", tmp_path, fails=True)
     assert "a replay of these recordings" in twice.stderr
+    onto = call_sorter(*replay, "--compare", tmp_path, "--out", tmp_path, fails=True)
+    assert "would replace" in onto.stderr
     assert "0 of 5 objects" in call_sorter(*replay, "--compare", tmp_path).stdout
     (tmp_path / "line.toml").write_text('[[rules]]\nlabel = "mixed"\naction = "reject"')
     changed = [

@@ -88,6 +88,35 @@ def test_an_encoder_fires_by_position_and_must_count_up(line, camera):
             assert not watcher.until(lambda status: "encoder" in status["alarms"])["ready"]
 
 
+def test_a_run_whose_frames_lack_the_encoder_leaves_no_recording(line):
+    encoder = EJECTOR.replace("[ejector]", 'encoder = "counter"\nmm_per_step = 0.25\n[ejector]')
+    line.write(encoder, RECORDING, source=['encoder_node = "ChunkEncoderValue"'])
+    with line.running() as (process, watcher):
+        watcher.until(lambda status: "chunk data" in status["alarms"].get("camera", ""))
+        assert len([*(line.folder / "archive").iterdir()]) == 1
+        stop(process, watcher)
+    assert not any((line.folder / "archive").iterdir())
+
+
+def test_given_rules_stay_through_recorded_swaps(line, belt):
+    line.write(EJECTOR, RECORDING)
+    with line.running() as (process, watcher):
+        watcher.until(lambda status: status["lines_sorted"])
+        line.write(EJECTOR.replace("pear", "apple"), RECORDING)
+        process.send_signal(signal.SIGHUP)
+        start = watcher.until(lambda status: status["swaps"])["lines_sorted"]
+        watcher.until(lambda status: status["lines_sorted"] > start + 200)
+        stop(process, watcher)
+    line.write(EJECTOR)
+    archive, options = line.folder / "archive", ["--model", belt.model, "--out", line.folder / "o"]
+    assert "archive/*" in call_sorter("replay", archive, *options, fails=True).stderr
+    printed = call_sorter("replay", *archive.iterdir(), *options, "--config", line.file).stdout
+    objects = map(json.loads, (line.folder / "o/objects.jsonl").read_text().splitlines())
+    rejected = [item["label"] for item in objects if item["action"] == "reject"]
+    assert set(rejected) == {"pear"}
+    assert f"Ejections: {len(rejected)} planned" in printed
+
+
 def test_each_replayed_recording_counts_its_own_pulses(line, belt):
     line.write(EJECTOR)
     scans = [support.write_scan(line.folder / f"{name}.hdr", line.labels) for name in "ab"]
@@ -328,7 +357,9 @@ def test_curve_admits_only_its_own_keys(line):
         started(*listen, "--keys", line.folder / "keys") as viewer,
     ):
         statuses = map(json.loads, viewer.stdout)
-        assert not next(s for s in statuses if s["lines"] > 600)["actuator"]["answering"]
+        status = next(s for s in statuses if s["lines"] > 600)
+        assert not status["actuator"]["answering"]
+        assert "its keys" in status["alarms"]["actuator"]
         with started(*SORTER, "actuator", line.file):
             assert any(status["ready"] for status in statuses)
         process.terminate()

@@ -51,6 +51,16 @@ class Camera:
                 allowed = f"it takes {', '.join(node.symbolics)}"
             raise DriverError(f"the camera refuses {name} = {value!r}: {allowed}") from error
 
+    def read_encoder(self, node: Any) -> int:
+        try:
+            return int(node.value)
+        except _GENICAM_ERRORS as error:
+            self.check_alive()
+            raise DeviceLostError(
+                f"the frames do not carry the `encoder_node` {node.node.name}; switch on the "
+                "camera's chunk data for it under [source.nodes]"
+            ) from error
+
     def check_alive(self) -> None:
         """Raises where the camera does not answer."""
         self.node("Width").get_value(False, True)  # not from the cache

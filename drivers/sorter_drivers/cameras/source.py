@@ -182,7 +182,7 @@ class _Stream:
             sent_us = self._clock.capture_us(tick or line, t_us, awaited=awaited)
         self._last_capture_us = max(sent_us - self._latency_us, self._last_capture_us)
         node = self._encoder_node
-        position = line if node is None else self._encoder.position(node.value)
+        position = line if node is None else self._encoder.position(self._camera.read_encoder(node))
         return Stamp(line, t_us, self._last_capture_us, position)
 
     def _optional(self, buffer: Any, name: str) -> int:

@@ -86,6 +86,8 @@ def _only_recording(folder: Path) -> Path:
         and not (file.name.startswith(".") or is_reference(file))
         and not Header.read(file).is_classification
     ]
+    if not headers and any(folder.glob("*/*.hdr")):
+        raise DriverError(f"{folder} holds only folders of recordings; name them, as in {folder}/*")
     if not headers:
         raise DriverError(f"{folder} holds no recording; name a header (.hdr) or its folder")
     if len(headers) > 1:
