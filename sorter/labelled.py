@@ -108,10 +108,11 @@ def _check_palettes(masked: list[Labelled]) -> None:
         for key, meaning in (item.mask.colours | item.mask.palette).items():
             other, origin = meanings.setdefault(key, (meaning, item.recording.origin))
             if other != meaning:
+                colour = item.mask.palette.get(key, key)
                 raise SorterError(
                     f"{key} is {other!r} in the mask of {origin} and {meaning!r} in that of "
-                    f"{item.recording.origin}, whose palette has another order; name the colours, "
-                    f"as in --mask-names '{item.mask.palette.get(key, key)}=NAME,...'"
+                    f"{item.recording.origin}, whose palette has another order or other colours; "
+                    f"name the colours, as in --mask-names '{colour}=NAME,...'"
                 )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sorter.errors import SorterError, user_errors
-from sorter.references import References, ReferenceScan, open_reference
+from sorter.references import References, open_reference
 from sorter_drivers.cubes import open_cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_reference, is_reference, recording_name
@@ -20,7 +20,7 @@ from sorter_models.calibration import Calibration, Reference
 log = logging.getLogger("sorter")
 
 GIVE_REFERENCES = "give --dark and --white"
-_LEAST_WHITE_COUNTS = 50
+_BLACKER_THAN_BELTS = 0.002
 
 PathName = str | PathLike[str]
 
@@ -90,15 +90,13 @@ def open_recording(
     store, header = open_cube(Path(path))
     format, grid, origin = store.format, store.wavelengths_nm, str(header.path)
     references, why = None, "no references found"
-    given = bool(dark or white)
-    dark = dark or find_reference(header.path, "dark")
-    white = white or find_reference(header.path, "white")
-    white_scan = open_reference(Path(white)) if white else None
-    if white_scan and _is_reflectance_already(store, header, white_scan, given):
-        dark = white = None
-        why = "the references are for raw counts, which it does not hold"
-    if dark and white and white_scan:
-        references = References(open_reference(Path(dark)), white_scan)
+    if not (dark or white) and _is_reflectance_already(store, header):
+        why = "the references beside it are for raw counts, which it does not hold"
+    else:
+        dark = dark or find_reference(header.path, "dark")
+        white = white or find_reference(header.path, "white")
+    if dark and white:
+        references = References(open_reference(Path(dark)), open_reference(Path(white)))
         calibration = references.calibrate(origin, format, grid, header.fields)
         note = f"calibrated with {Path(dark).name} and {Path(white).name}"
     elif dark or white:
@@ -121,27 +119,29 @@ def open_recording(
         with user_errors(origin):
             calibration = calibration.without_bands(header.bad_bands)
         note += f"; its {header.bad_bands.sum()} bad bands are bridged"
+    if header.ignore_value == 0:
+        note += "; its ignore value marks only pixels that are 0 in every band"
     log.info("%s: %s", origin, note)
     name = recording_name(header.path)
     if name == "belt":  # as all of those that we write are called
         name = header.path.resolve().parent.name or name
     recording = Recording(name, origin, store, calibration, note, header.simulated, references)
-    if references and not is_reference(header.path) and recording.peak < 0:
-        message = "%s is darker than its dark reference; if it is calibrated already, move it away"
+    if references and not is_reference(header.path) and recording.peak < _BLACKER_THAN_BELTS:
+        message = "%s is as dark as its dark reference; if it is calibrated already, move it away"
         log.warning(message, origin)
     return recording
 
 
-def _is_reflectance_already(
-    store: LineStore, header: Header, white: ReferenceScan, given: bool
-) -> bool:
+def _is_reflectance_already(store: LineStore, header: Header) -> bool:
     """Makers' software saves its calibrated copy into the folder that has the references."""
-    scale = Header(Path(white.origin), white.fields).scale
-    if not given and header.scale not in (None, 1, scale):
-        return True
-    if store.format.dtype.kind != "f" or not 0 < _peak(_some_lines(store)) <= MOST_REFLECTANCE:
+    if not (path := find_reference(header.path, "white")):
         return False
-    return _peak(_some_lines(white.store)) > _LEAST_WHITE_COUNTS
+    white = Header.read(path)
+    if header.scale not in (None, 1, white.scale):
+        return True
+    if store.format.dtype.kind != "f" or white.dtype.kind == "f":
+        return False
+    return 0 < _peak(_some_lines(store)) <= MOST_REFLECTANCE
 
 
 def _some_lines(store: LineStore) -> Iterator[Array]:

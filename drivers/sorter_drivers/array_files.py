@@ -62,7 +62,8 @@ class ArrayCube:
         grid = None
         for name in filter(_WAVELENGTHS.fullmatch, shapes):
             if (count := math.prod(shapes[name])) == format.bands:
-                grid = to_nanometres(_load(path, name).ravel().astype(float), "", path)
+                unit = "nm" if name.lower().endswith("nm") else ""
+                grid = to_nanometres(_load(path, name).ravel().astype(float), unit, path)
             elif count in cube.shape:
                 raise DriverError(
                     f"{path} has {count} wavelengths, and the shape {cube.shape} gives "

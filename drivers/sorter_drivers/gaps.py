@@ -11,9 +11,10 @@ def copy_bridging(
     """Copy (lines, bands, pixels), which may be `out` itself.
 
     Missing values are interpolated along their own spectrum. A pixel that has no others reads as 0.
+    0 is never bridged: it is also a clipped absorption band, or a dark reference's count.
     """
     with np.errstate(over="ignore", invalid="ignore"):
-        missing = None if ignore_value is None else _equal(stored, ignore_value)
+        missing = _equal(stored, ignore_value) if ignore_value else None
         if stored is not out:
             out[:] = stored
     if out.dtype.kind == "f":

@@ -51,7 +51,7 @@ def as_rows(path: Path, numbered: dict[int, Row]) -> Entries:
     rows = list(numbered.values())
     start, in_columns = _heading(rows)
     if start is not None and in_columns:
-        if any(map(_has_merged_classes, rows[:start])):
+        if not _names_columns(rows[start]) and any(map(_has_merged_classes, rows[:start])):
             raise DriverError(f"{path}: some columns lack a class name; {UNMERGE}")
         entries = _turned(path, rows[start:])
     else:
@@ -139,7 +139,8 @@ def _turned(path: Path, rows: list[Row]) -> Entries:
     columns = {f"column {n}": [*cells] for n, cells in turned if cells[0] or band_columns([*cells])}
     heading, *cells = next(iter(columns.values()))
     axes = _AXES[:1] if heading and INDEX.fullmatch(heading) and not counts_up(cells) else _AXES
-    axes = [*axes, _ONCE_AN_INDEX]
+    if INDEX.fullmatch(heading) and cells[:2] == ["0", "1"]:
+        axes = [*axes, _ONCE_AN_INDEX]
     named = ([at for at, cells in columns.items() if axis.fullmatch(cells[0])] for axis in axes)
     first, *others = next(filter(None, named), list(columns)[:1])
     entries, headings = {first: columns.pop(first)}, set(rows[0])

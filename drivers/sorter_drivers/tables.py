@@ -62,7 +62,7 @@ def _read_workbook(path: Path) -> Iterator[list[str]]:
                         f"{path} unpacks to more than {_MAX_WORKBOOK_BYTES >> 20} MiB"
                     )
             sheet, *others = load_workbook(file, read_only=True, data_only=True).worksheets
-            if others:
+            if any(any(row) for other in others for row in other.values):
                 log.warning("%s: reading only its first sheet, %r", path, sheet.title)
             sheet.reset_dimensions()  # the stated size may be wrong, or a million empty rows
             for row in sheet.rows:

@@ -45,6 +45,7 @@ def check(path):
         prefixed(PLAIN.replace("class", "label"), "", 0, 1, 2),
         prefixed(COLUMNS.replace("ore,ore", "ore,ore.1"), "", 0, 1, 2),
         prefixed(COLUMNS.replace("nm", "Unnamed: 0"), "", 0, 1, 2),
+        "x,Unnamed: 0,ore,ore,waste\n400,0,.1,.2,.5\n500,1,.2,.3,.5\n600,2,.3,.4,.5\n",
         ",0,1,2\n" + COLUMNS.replace("nm", "class"),
         prefixed(COLUMNS, "band", 1, 2, 3),
         COLUMNS.replace("nm", "band"),
@@ -114,6 +115,14 @@ def test_what_may_be_wavenumbers_is_pointed_out(tmp_path, caplog, heading, doubt
     assert ("if they are wavenumbers" in caplog.text) == doubted
 
 
+def test_a_title_with_a_gap_is_no_row_of_merged_classes(tmp_path):
+    rows = ["Material,Rock,,Date,2026-01-05", "nm" + ",ore" * 12]
+    (tmp_path / "l.csv").write_text(
+        "\n".join(rows + [f"{nm}" + ",1" * 12 for nm in (400, 500, 600)])
+    )
+    assert read_library(tmp_path / "l.csv").spectra["ore"].shape == (12, 3)
+
+
 def test_a_first_band_without_values(tmp_path):
     (tmp_path / "l.csv").write_text(COLUMNS.replace("nm,ore,ore,waste", "x,a,b,c\n300,NaN,NaN,NaN"))
     assert read_library(tmp_path / "l.csv").wavelengths_nm.tolist() == [300, 400, 500, 600]
@@ -163,7 +172,7 @@ def test_cells_that_are_shown_as_percent(tmp_path, form, factor):
     [
         (PLAIN.replace("0.4", "high"), "row 3: 'high' is not a number"),
         (PLAIN.replace("waste", ""), "row 4: it needs a class name"),
-        ("class,ore,,waste\n" + COLUMNS.replace("nm,ore,ore,waste", "specimen,a,b,c"), "merged"),
+        ("class,a,,,,,b\nspecimen" + ",x" * 6 + ("\n400" + ",1" * 6) * 3, "some columns lack"),
         ("a,b\nc,d\n", "no wavelengths"),
         ("", "no wavelengths"),
         (PLAIN.partition("\n")[2], "starts with a spectrum"),

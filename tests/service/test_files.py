@@ -84,9 +84,7 @@ def test_gains_and_offsets(check, clean, tmp_path, kind):
 
 
 @pytest.mark.parametrize("order", [np.arange(12), SHUFFLED])
-@pytest.mark.parametrize(
-    ("mark", "stated"), [(0, 0), (-9999, -9999), (-3.4028234e38, "-3.40282e+38")]
-)
+@pytest.mark.parametrize(("mark", "stated"), [(-9999, -9999), (-3.4028234e38, "-3.40282e+38")])
 def test_bad_bands_and_gaps(check, clean, tmp_path, order, mark, stated):
     stored = clean.copy()
     stored[:, 4:6] = np.random.default_rng(0).normal(0, 1e6, clean[:, 4:6].shape)
@@ -109,16 +107,24 @@ def test_a_calibrated_copy_beside_the_references_is_not_calibrated_again(check, 
     assert sorter.open_recording(write_envi(tmp_path / "counts.hdr", counts)).references
 
 
-def test_a_calibrated_copy_with_references_in_floats(check, clean, tmp_path, caplog):
-    dark, white = (
+def test_an_ignore_value_of_zero_keeps_absorption_bands(clean, tmp_path):
+    clean[:, 5] = 0
+    recording = sorter.open_recording(write_envi(tmp_path / "a.hdr", clean, data_ignore_value=0))
+    assert (recording.reflectance() == clean).all()
+    assert "0 in every band" in recording.calibration_note
+
+
+@pytest.mark.parametrize(
+    ("dark", "white", "factor", "warned"),
+    [(100, 3100, 100, True), (0, 3000, 1, True), (0, 80, 3, False)],
+)
+def test_floats_that_may_be_calibrated_already(
+    clean, tmp_path, caplog, dark, white, factor, warned
+):
+    for name, level in (("dark", dark), ("white", white)):
         write_envi(tmp_path / f"{name}Reference.hdr", np.full((2, 12, 70), level, np.float32))
-        for name, level in (("dark", 100), ("white", 3100))
-    )
-    check(copy := write_envi(tmp_path / "a.hdr", clean))
-    check(copy, dark=dark, white=white)
-    assert "darker" not in caplog.text
-    sorter.open_recording(write_envi(tmp_path / "percent.hdr", 100 * clean))
-    assert "percent.hdr is darker than its dark reference" in caplog.text
+    assert sorter.open_recording(write_envi(tmp_path / "a.hdr", factor * clean)).references
+    assert ("a.hdr is as dark as its dark reference" in caplog.text) == warned
 
 
 def test_inputs_on_two_scales_are_pointed_out(belt, clean, tmp_path):
@@ -138,7 +144,9 @@ def test_inputs_on_two_scales_are_pointed_out(belt, clean, tmp_path):
     assert "not on one scale" in call_sorter("replay", belt.scan, "--model", training[-1]).stderr
 
 
-@pytest.mark.parametrize(("form", "factor"), [("{:.0f}nm", 1), ("{:.4f} um", 1e-3)])
+@pytest.mark.parametrize(
+    ("form", "factor"), [("{:.0f}nm", 1), ("{:.4f} um", 1e-3), ("{:.0f} nm (FWHM 8nm)", 1)]
+)
 def test_wavelengths_in_the_names_of_bands(check, clean, tmp_path, form, factor):
     names = [form.format(nm * factor) for nm in WAVELENGTHS[::-1]]
     check(write_envi(tmp_path / "a.hdr", clean[:, ::-1], band_names=names))

@@ -32,7 +32,8 @@ _LAYOUT_KEYS = (
 )
 _COMMENT = re.compile(r"\s*;[^{}]*(\{.*)?")  # not if it closes a description
 _QUOTED = re.compile(r'^"([^"]+)"$')
-_NAMED_BAND = r"(?i)\b(\d{1,9}(?:\.\d+)?) ?(nanometers|micrometers|[nuµμ]m)\b"
+_NAMED_BAND = r"(?i)\b(\d{1,9}(?:\.\d+)?) (nanometers|micrometers|nm)\b"
+_BARE_BAND = r"(?i)(?:^|,)\s*(\d{1,9}(?:\.\d+)?) ?([nuµμ]m)\s*(?=,|$)"
 _SPACED_KEYS = (
     *("data type", "byte order", "header offset", "file type", "file compression", "class names"),
     *("wavelength units", "data ignore value", "reflectance scale factor"),
@@ -165,7 +166,8 @@ class Header:
     def wavelengths_nm(self) -> Array | None:
         values, unit = self._numbers("wavelength"), self.fields.get("wavelength units", "")
         if not len(values):  # GDAL moves them into the bands' names
-            named = re.findall(_NAMED_BAND, self.fields.get("band names", ""))
+            names = self.fields.get("band names", "")
+            named = re.findall(_NAMED_BAND, names) or re.findall(_BARE_BAND, names)
             if len(named) != self._spectral_size:
                 return None
             values, unit = np.array([value for value, _ in named], float), named[0][1]
