@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sorter.errors import user_errors
-from sorter.recording import Recording
+from sorter.recording import Recording, peak_of
 from sorter_drivers.library import Library
 from sorter_drivers.lines import MOST_REFLECTANCE
 from sorter_models.model import Model, adapter_for
@@ -28,7 +28,7 @@ def check_fit(
         if model:
             with user_errors(recording.origin):
                 adapter_for(model, recording.bands, recording.wavelengths_nm)
-        peaks[recording.origin] = recording.peak
+        peaks[recording.origin] = peak_of(recording)
         gridless += [recording.origin] * (recording.wavelengths_nm is None)
     for path, library in (libraries or {}).items():
         peaks[str(path)] = library.peak

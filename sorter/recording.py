@@ -61,12 +61,6 @@ class Recording:
     def wavelengths_nm(self) -> Floats | None:
         return self.calibration.wavelengths_nm
 
-    @property
-    @user_errors()
-    def peak(self) -> float:
-        """The highest reflectance in a few of its lines, but for outliers."""
-        return _peak(map(self.calibration.reflectance, _some_lines(self.store)))
-
     @user_errors()
     def read(self, start: int = 0, stop: int | None = None) -> Array:
         """The raw lines `[start:stop]`, as (lines, bands, pixels)."""
@@ -126,7 +120,7 @@ def open_recording(
     if name == "belt":  # as all of those that we write are called
         name = header.path.resolve().parent.name or name
     recording = Recording(name, origin, store, calibration, note, header.simulated, references)
-    if references and not is_reference(header.path) and recording.peak < _BLACKER_THAN_BELTS:
+    if references and not is_reference(header.path) and peak_of(recording) < _BLACKER_THAN_BELTS:
         message = "%s is as dark as its dark reference; if it is calibrated already, move it away"
         log.warning(message, origin)
     return recording
@@ -142,6 +136,11 @@ def _is_reflectance_already(store: LineStore, header: Header) -> bool:
     if store.format.dtype.kind != "f" or white.dtype.kind == "f":
         return False
     return 0 < _peak(_some_lines(store)) <= MOST_REFLECTANCE
+
+
+def peak_of(recording: Recording) -> float:
+    """The highest reflectance in a few of its lines, but for outliers."""
+    return _peak(map(recording.calibration.reflectance, _some_lines(recording.store)))
 
 
 def _some_lines(store: LineStore) -> Iterator[Array]:
