@@ -62,9 +62,10 @@ def _read_workbook(path: Path) -> Iterator[list[str]]:
                         f"{path} unpacks to more than {_MAX_WORKBOOK_BYTES >> 20} MiB"
                     )
             sheet, *others = load_workbook(file, read_only=True, data_only=True).worksheets
+            for each in (sheet, *others):
+                each.reset_dimensions()  # the stated size may be wrong, or a million empty rows
             if any(any(row) for other in others for row in other.values):
                 log.warning("%s: reading only its first sheet, %r", path, sheet.title)
-            sheet.reset_dimensions()  # the stated size may be wrong, or a million empty rows
             for row in sheet.rows:
                 yield [_as_text(cell.value, cell.number_format) for cell in row]
         except (zipfile.BadZipFile, LookupError, SyntaxError, ValueError) as error:
