@@ -19,21 +19,22 @@ _OTHER_SCALE = 10
 
 def check_fit(
     model: Model | None,
-    recordings: Iterable[Recording] = (),
+    recordings: Iterable[Recording],
     libraries: Mapping[Path, Library] | None = None,
 ) -> None:
     """Refuse other bands than the model's, and warn of what may be misread."""
-    peaks, gridless = {}, []
+    peaks, grids = {}, {}
     for recording in recordings:
         if model:
             with user_errors(recording.origin):
                 adapter_for(model, recording.bands, recording.wavelengths_nm)
         peaks[recording.origin] = peak_of(recording)
-        gridless += [recording.origin] * (recording.wavelengths_nm is None)
+        grids[recording.origin] = recording.wavelengths_nm
     for path, library in (libraries or {}).items():
         peaks[str(path)] = library.peak
-        gridless += [str(path)] * (library.wavelengths_nm is None)
-    if len(gridless) < len(peaks) or (model and model.wavelengths_nm is not None):
+        grids[str(path)] = library.wavelengths_nm
+    gridless = [origin for origin, grid in grids.items() if grid is None]
+    if len(gridless) < len(grids) or (model and model.wavelengths_nm is not None):
         for origin in gridless:
             log.warning("%s has no wavelengths, so its bands are matched by their number", origin)
     compare_scales(model, peaks)

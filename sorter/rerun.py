@@ -50,12 +50,13 @@ class Rerun:
             self.start = self._events[0]
 
     def first_setup(self, model: Model, rules: tuple[Rule, ...] | None) -> Setup:
-        recording, self._rules_given = self._recording, rules is not None
+        recording, given = self._recording, rules is not None
         if rules is None:
             rules = self.start.rules if self.start else ()
             if not rules_fit(rules, model):
                 log.info("the recorded rules name classes that this model lacks; using none")
                 rules = ()
+        self._follows_rules = bool(not given and self.start and rules == self.start.rules)
         self._first = Setup(model, recording.calibration, recording.references, rules)
         return self._first
 
@@ -90,8 +91,7 @@ class Rerun:
                 "from line %d on, the model is the one that the live run swapped in", swap.line
             )
             setup = replace(setup, model=load_model(model))
-        follows = not self._rules_given and self.start and setup.rules == self.start.rules
-        if follows and rules_fit(swap.rules, setup.model):
+        if self._follows_rules and rules_fit(swap.rules, setup.model):
             setup = replace(setup, rules=swap.rules)
         beside = find_reference(self._header, "white")
         given = setup.references and Path(setup.references.white.origin)

@@ -20,7 +20,7 @@ _BLIND_PULSE_US = 200_000
 class Planner:
     def __init__(self, belt: Belt, ejector: Ejector, pixels: int, latency_ms: float) -> None:
         self.track = Track(belt)
-        self.by_lines = ejector.mode != "objects"
+        self.by_lines = ejector.by_lines
         self.rejects_unseen = ejector.on_uninspected != ACCEPT
         self._belt, self._ejector = belt, ejector
         self._banks = make_banks(belt, ejector, pixels)

@@ -112,9 +112,7 @@ def rules_fit(rules: Sequence[Rule], model: Model) -> bool:
 
 def check_rules(rules: Sequence[Rule], model: Model, ejector: Ejector | None) -> None:
     """Without an ejector there are no outlets to name, and an action is only a word."""
-    mode = ejector.mode if ejector else "objects"
-    by_lines = mode != "objects"
-    if rules and ejector and not by_lines and model.foreground.kind == "none":
+    if rules and ejector and not ejector.by_lines and model.foreground.kind == "none":
         raise SorterError(
             "the model has no foreground, so it finds no objects for the rules; train it with a "
             'background, or set mode = "lines" under [ejector]'
@@ -133,10 +131,11 @@ def check_rules(rules: Sequence[Rule], model: Model, ejector: Ejector | None) ->
             log.warning(
                 "rule %d is about unknown material, which this model does not detect", number
             )
-        if by_lines and (keys := set(msgspec.to_builtins(rule)) - {"action", "name", "label"}):
+        keys = set(msgspec.to_builtins(rule)) - {"action", "name", "label"}
+        if keys and ejector and ejector.by_lines:
             raise SorterError(
-                f'rule {number}: `{min(keys)}` is about objects, and mode = "{mode}" has only '
-                "pixels; use `label`"
+                f'rule {number}: `{min(keys)}` is about objects, and mode = "{ejector.mode}" has '
+                "only pixels; use `label`"
             )
 
 

@@ -85,6 +85,10 @@ class Ejector(Table, frozen=True):
             raise ValueError("each outlet needs a name of its own, other than accept and reject")
 
     @property
+    def by_lines(self) -> bool:
+        return self.mode != "objects"
+
+    @property
     def all_outlets(self) -> tuple[Outlet, ...]:
         return Outlet(REJECT, self.nozzle_distance_mm), *self.outlets
 
