@@ -7,12 +7,12 @@ from pathlib import Path
 from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress
 from sorter.references import open_reference
-from sorter_drivers.array_files import ArrayCube, is_array_file
+from sorter_drivers.cubes.array_files import ArrayCube, is_array_file
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.locate import find_reference, is_reference, reference_path
+from sorter_drivers.envi.sidecars import events_path, setups_path, timing_path
 from sorter_drivers.envi.writers import cube_fields, write_cube
 from sorter_drivers.lines import read_blocks
-from sorter_drivers.sidecars import events_path, setups_path, timing_path
 from sorter_drivers.staging import staged_folder
 from sorter_drivers.wavelength_files import read_wavelengths
 

@@ -9,10 +9,10 @@ import numpy as np
 from sorter.errors import SorterError, user_errors
 from sorter.model_store import load_model
 from sorter.recording import open_recording
-from sorter_drivers.array_files import ArrayCube, holds_cube, is_array_file
+from sorter_drivers.cubes.array_files import ArrayCube, holds_cube, is_array_file
+from sorter_drivers.cubes.masks import read_mask
 from sorter_drivers.envi.cube import Cube
-from sorter_drivers.library import read_library
-from sorter_drivers.masks import read_mask
+from sorter_drivers.tables.library import read_library
 from sorter_models.arrays import Array
 
 

@@ -27,9 +27,9 @@ from sorter.pipeline import Pipeline
 from sorter.progress import Progress, silent
 from sorter.recording import PathName, Recording
 from sorter.scoring import UNLABELLED, Tally
-from sorter_drivers.library import Library
 from sorter_drivers.lines import read_blocks
 from sorter_drivers.staging import staged_file
+from sorter_drivers.tables.library import Library
 from sorter_models.arrays import Array
 from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, label_names
 from sorter_models.model import Model, adapter_for

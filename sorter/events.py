@@ -5,8 +5,8 @@ from pathlib import Path
 from msgspec import Struct
 
 from sorter.settings.schema import Rule, Sorting
+from sorter_drivers.envi.sidecars import setups_path
 from sorter_drivers.settings import Count, Index
-from sorter_drivers.sidecars import setups_path
 
 
 class _Event(Struct, frozen=True, tag_field="event", tag=str.lower):

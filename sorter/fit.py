@@ -8,8 +8,8 @@ import numpy as np
 
 from sorter.errors import user_errors
 from sorter.recording import Recording, peak_of
-from sorter_drivers.library import Library
 from sorter_drivers.lines import MOST_REFLECTANCE
+from sorter_drivers.tables.library import Library
 from sorter_models.model import Model, adapter_for
 
 log = logging.getLogger("sorter")

@@ -11,7 +11,7 @@ import numpy as np
 from sorter.errors import SorterError
 from sorter.progress import Progress
 from sorter.recording import PathName, Recording, as_recording, reflectance_blocks
-from sorter_drivers.masks import Mask, read_mask
+from sorter_drivers.cubes.masks import Mask, read_mask
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.bands import band_mismatch, matching_order
 from sorter_models.errors import ModelError

@@ -8,7 +8,7 @@ from pathlib import Path
 from sorter.errors import SorterError
 from sorter.recording import PathName
 from sorter_drivers.errors import DriverError
-from sorter_drivers.library import Library, read_library
+from sorter_drivers.tables.library import Library, read_library
 from sorter_models.labels import MAX_CLASSES
 
 

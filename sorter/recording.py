@@ -10,7 +10,7 @@ import numpy as np
 
 from sorter.errors import SorterError, user_errors
 from sorter.references import References, open_reference
-from sorter_drivers.cubes import open_cube
+from sorter_drivers.cubes.opening import open_cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_reference, is_reference, recording_name
 from sorter_drivers.lines import MOST_REFLECTANCE, LineStore, block_spans, read_blocks, read_lines

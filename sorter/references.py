@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from sorter.errors import SorterError, user_errors
-from sorter_drivers import exposure
 from sorter_drivers.cameras.conditions import CONDITIONS, differences
-from sorter_drivers.cubes import open_cube
+from sorter_drivers.cubes import exposure
+from sorter_drivers.cubes.opening import open_cube
 from sorter_drivers.envi.header import FORMAT_KEY, FORMAT_VERSION
 from sorter_drivers.envi.locate import reference_path
 from sorter_drivers.envi.writers import write_cube

@@ -13,9 +13,9 @@ from sorter.engine import Result
 from sorter.pictures.colours import PALETTE
 from sorter.recording import Recording
 from sorter_drivers.envi.cube import Cube
+from sorter_drivers.envi.sidecars import read_timing
 from sorter_drivers.envi.writers import LabelWriter, LineWriter, write_cube, write_labels
 from sorter_drivers.lines import Array, LineFormat, read_lines
-from sorter_drivers.sidecars import read_timing
 from sorter_models.labels import BACKGROUND_NAME, UNKNOWN
 from sorter_models.model import Model
 

@@ -18,7 +18,7 @@ from sorter.settings.schema import Rule
 from sorter.stream.ring import Batch
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.locate import find_reference
-from sorter_drivers.sidecars import events_path, read_events, timing_path
+from sorter_drivers.envi.sidecars import events_path, read_events, timing_path
 from sorter_models import model_file
 from sorter_models.model import Model
 

@@ -10,8 +10,8 @@ from sorter.errors import SorterError
 from sorter.labelled import Labelled
 from sorter.progress import Progress
 from sorter.recording import Recording, reflectance_blocks
-from sorter_drivers.library import Library
 from sorter_drivers.lines import block_spans
+from sorter_drivers.tables.library import Library
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.bands import band_mismatch
 from sorter_models.labels import BACKGROUND_NAME

@@ -9,14 +9,14 @@ from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
 from sorter.recording import PathName, Recording
 from sorter.references import References, ReferenceScan
+from sorter_drivers.cubes.masks import Mask
 from sorter_drivers.envi.locate import reference_path
 from sorter_drivers.envi.writers import write_cube, write_labels
-from sorter_drivers.library import read_library
 from sorter_drivers.lines import MemoryStore, block_spans, read_lines
-from sorter_drivers.masks import Mask
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import find_scene, with_library
 from sorter_drivers.staging import staged_folder
+from sorter_drivers.tables.library import read_library
 from sorter_models.labels import check_class_names
 
 _NAME = "belt"

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from sorter_drivers.envi.sidecars import read_timing
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import LineFormat, LineStore, Sink, Stamp, now_us
-from sorter_drivers.sidecars import read_timing
 
 _BATCH_LINES, _BATCH_BYTES = 16, 1 << 20
 

@@ -7,7 +7,7 @@ from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 from sorter import defaults
 from sorter.recording import Recording
-from sorter_drivers.masks import Mask
+from sorter_drivers.cubes.masks import Mask
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.calibration import Calibration
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sorter.recording import Recording, calibrate
 from sorter.simulation import simulated_scan
-from sorter_drivers.masks import Mask
+from sorter_drivers.cubes.masks import Mask
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import SCENES, Scene
 from sorter_models.arrays import Array, Labels

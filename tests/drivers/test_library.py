@@ -5,7 +5,7 @@ from spectral.io import envi
 
 from sorter.libraries import open_libraries
 from sorter_drivers.errors import DriverError
-from sorter_drivers.library import read_library
+from sorter_drivers.tables.library import read_library
 
 PLAIN = "class,specimen,400,500,600\nore,7,0.1,0.2,0.3\nore,8,0.2,0.3,0.4\nwaste,9,0.5,0.5,0.5\n"
 

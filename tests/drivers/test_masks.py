@@ -4,8 +4,8 @@ from PIL import Image
 from scipy.io import savemat
 from scipy.sparse import csc_matrix
 
+from sorter_drivers.cubes.masks import read_mask
 from sorter_drivers.errors import DriverError
-from sorter_drivers.masks import read_mask
 from tests.support import write_envi, write_mask
 
 VALUES = np.array([[0, 1, 3], [3, 0, 0]], np.uint8)

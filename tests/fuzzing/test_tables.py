@@ -4,7 +4,7 @@ from random import Random
 import numpy as np
 
 from sorter_drivers.errors import DriverError
-from sorter_drivers.library import read_library
+from sorter_drivers.tables.library import read_library
 from sorter_drivers.wavelength_files import read_wavelengths
 from tests.fuzzing.mutations import tries
 

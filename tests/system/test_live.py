@@ -13,7 +13,7 @@ import pytest
 
 import sorter
 from sorter.settings.reading import read_settings
-from sorter_drivers.sidecars import read_timing
+from sorter_drivers.envi.sidecars import read_timing
 from tests import support
 from tests.support import SORTER, call_sorter, free_port, run_sorter, started, wait_until
 from tests.system.line import EJECTOR, RATE, RECORDING, further, stop

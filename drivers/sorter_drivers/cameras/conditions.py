@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from sorter_drivers.cameras.pixel_formats import PixelFormat
-from sorter_drivers.exposure import EXPOSURE, is_same
+from sorter_drivers.cubes.exposure import EXPOSURE, is_same
 from sorter_drivers.lines import LineFormat
 
 CONDITIONS = ("camera serial", "bit depth", "flipped", EXPOSURE, "camera gain")

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from sorter_drivers.envi.header import write_header
+from sorter_drivers.envi.sidecars import TIMING_HEADING, events_path, timing_path, timing_rows
 from sorter_drivers.envi.writers import cube_fields
 from sorter_drivers.lines import Array, LineFormat, Stamp
-from sorter_drivers.sidecars import TIMING_HEADING, events_path, timing_path, timing_rows
 
 _COUNT_OFFSET, _COUNT_WIDTH = len("ENVI\nlines = "), 12
 

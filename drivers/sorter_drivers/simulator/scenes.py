@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sorter_drivers.errors import DriverError
-from sorter_drivers.library import Library
 from sorter_drivers.lines import Array
 from sorter_drivers.simulator.materials import FRUITS, ROCKS, Material, Measured
+from sorter_drivers.tables.library import Library
 
 log = logging.getLogger("sorter.drivers")
 

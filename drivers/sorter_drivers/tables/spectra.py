@@ -10,7 +10,7 @@ import numpy as np
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import MOST_REFLECTANCE, Array
-from sorter_drivers.table_layout import (
+from sorter_drivers.tables.layout import (
     CLASS,
     INDEX,
     MIN_BANDS,
@@ -21,7 +21,7 @@ from sorter_drivers.table_layout import (
     band_columns,
     counts_up,
 )
-from sorter_drivers.tables import GAPS, read_rows
+from sorter_drivers.tables.rows import GAPS, read_rows
 from sorter_drivers.wavelengths import to_nanometres, unit_in
 
 log = logging.getLogger("sorter.drivers")

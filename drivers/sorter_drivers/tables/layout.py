@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import MAX_BANDS
-from sorter_drivers.tables import GAPS
+from sorter_drivers.tables.rows import GAPS
 from sorter_drivers.wavelengths import PER_CM
 
 log = logging.getLogger("sorter.drivers")

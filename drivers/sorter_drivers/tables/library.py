@@ -13,8 +13,8 @@ import numpy as np
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import MAX_BANDS, MOST_REFLECTANCE, Array, read_lines
-from sorter_drivers.spectra_table import Names, read_table
-from sorter_drivers.table_layout import MIN_BANDS
+from sorter_drivers.tables.layout import MIN_BANDS
+from sorter_drivers.tables.spectra import Names, read_table
 
 log = logging.getLogger("sorter.drivers")
 

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from sorter_drivers.array_files import ArrayCube, is_array_file
+from sorter_drivers.cubes.array_files import ArrayCube, is_array_file
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.errors import DriverError

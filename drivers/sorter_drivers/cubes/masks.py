@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sorter_drivers.array_files import is_array_file, read_image
+from sorter_drivers.cubes.array_files import is_array_file, read_image
+from sorter_drivers.cubes.png import read_png
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array, read_lines
-from sorter_drivers.png import read_png
 
 log = logging.getLogger("sorter.drivers")
 

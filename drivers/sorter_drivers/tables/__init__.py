@@ -1,0 +1,1 @@
+"""Spectra in tables: CSV files, spreadsheets and spectral libraries."""
