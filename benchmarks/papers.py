@@ -18,15 +18,15 @@ from sorter.libraries import open_libraries
 from sorter.progress import silent
 from sorter.sampling import Sampler
 from sorter_models.arrays import Floats
-from sorter_models.fitting import fit_model, unmix_spectra
 from sorter_models.grading import GRADERS
+from sorter_models.labelling.pixel_labeller import label_spectra
 from sorter_models.object_classifier import Moments
-from sorter_models.object_fitting import TrainingObjects, fit_object_classifier
-from sorter_models.pixel_labeller import label_spectra
 from sorter_models.preprocessing import fit_steps
-from sorter_models.recipe import Recipe
-from sorter_models.reduction import REDUCTIONS
+from sorter_models.preprocessing.reduction import REDUCTIONS
 from sorter_models.samples import Samples
+from sorter_models.training.choices import Recipe
+from sorter_models.training.fitting import fit_model, unmix_spectra
+from sorter_models.training.object_fitting import TrainingObjects, fit_object_classifier
 
 JASPER = "jasper/jasperRidge2_R198.hdr"
 

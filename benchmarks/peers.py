@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sorter import defaults
 from sorter.bench.peer import LibrarySorter
 from sorter_models.arrays import Array, Floats, Integers
-from sorter_models.calibration import Calibration
+from sorter_models.sensor.calibration import Calibration
 
 
 class SpectralPython(LibrarySorter):

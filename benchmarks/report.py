@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.vectors import LANES
+from sorter_models.kernels.vectors import LANES
 
 
 def print_machine() -> None:

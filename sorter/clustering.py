@@ -14,8 +14,8 @@ from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.writers import write_labels
 from sorter_drivers.staging import staged_folder
 from sorter_models.arrays import Labels
-from sorter_models.clustering import fit_clusters
 from sorter_models.labels import BACKGROUND_NAME, check_class_names
+from sorter_models.training.clustering import fit_clusters
 
 _SAMPLES = 20_000
 _DESCRIPTION = "Proposed by k-means"

@@ -13,9 +13,9 @@ from sorter.references import References
 from sorter.settings.schema import ACCEPT, LineSettings, Rule, Sorting
 from sorter_drivers.lines import LineFormat, Stamp
 from sorter_models.arrays import Labels
-from sorter_models.calibration import Calibration
+from sorter_models.labelling.pixel_labeller import Labelled
 from sorter_models.model import Model
-from sorter_models.pixel_labeller import Labelled
+from sorter_models.sensor.calibration import Calibration
 
 
 @dataclass(frozen=True, eq=False)

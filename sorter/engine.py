@@ -11,12 +11,12 @@ from sorter.settings.schema import Sorting
 from sorter_drivers.lines import LineFormat
 from sorter_models import model_file
 from sorter_models.arrays import Floats, Integers, Labels
-from sorter_models.calibration import Calibration
-from sorter_models.labelling_team import LabellingTeam
+from sorter_models.kernels.vectors import padded
+from sorter_models.labelling.pixel_labeller import Labelled, PixelLabeller
+from sorter_models.labelling.team import LabellingTeam
 from sorter_models.model import Model
 from sorter_models.object_classifier import Moments
-from sorter_models.pixel_labeller import Labelled, PixelLabeller
-from sorter_models.vectors import padded
+from sorter_models.sensor.calibration import Calibration
 from sorter_models.votes import records
 from sorter_models.votes.objects import Decisions, ObjectVote
 from sorter_models.votes.window import WindowVote

@@ -31,9 +31,9 @@ from sorter_drivers.lines import read_blocks
 from sorter_drivers.staging import staged_file
 from sorter_drivers.tables.library import Library
 from sorter_models.arrays import Array
+from sorter_models.labelling.pixel_labeller import label_spectra
 from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, label_names
 from sorter_models.model import Model, adapter_for
-from sorter_models.pixel_labeller import label_spectra
 
 log = logging.getLogger("sorter")
 

@@ -13,10 +13,10 @@ from sorter.progress import Progress
 from sorter.recording import PathName, Recording, as_recording, reflectance_blocks
 from sorter_drivers.cubes.masks import Mask, read_mask
 from sorter_models.arrays import Array, Floats, Integers
-from sorter_models.bands import band_mismatch, matching_order
 from sorter_models.errors import ModelError
 from sorter_models.labels import BACKGROUND_NAME
-from sorter_models.separation import separate_goods
+from sorter_models.sensor.bands import band_mismatch, matching_order
+from sorter_models.training.separation import separate_goods
 
 log = logging.getLogger("sorter")
 

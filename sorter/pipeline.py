@@ -9,9 +9,9 @@ from sorter.model_store import as_model
 from sorter.recording import PathName
 from sorter.settings.schema import Sorting
 from sorter_models.arrays import Array
-from sorter_models.calibration import Calibration
 from sorter_models.errors import ModelError
 from sorter_models.model import Model
+from sorter_models.sensor.calibration import Calibration
 
 
 class Pipeline:

@@ -15,7 +15,7 @@ from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_reference, is_reference, recording_name
 from sorter_drivers.lines import MOST_REFLECTANCE, LineStore, block_spans, read_blocks, read_lines
 from sorter_models.arrays import Array, Floats
-from sorter_models.calibration import Calibration, Reference
+from sorter_models.sensor.calibration import Calibration, Reference
 
 log = logging.getLogger("sorter")
 

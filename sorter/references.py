@@ -19,8 +19,8 @@ from sorter_drivers.envi.locate import reference_path
 from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import LineFormat, LineStore, MemoryStore, read_blocks, read_lines
 from sorter_models.arrays import Array, Floats
-from sorter_models.bands import band_mismatch
-from sorter_models.calibration import Calibration, Reference
+from sorter_models.sensor.bands import band_mismatch
+from sorter_models.sensor.calibration import Calibration, Reference
 
 log = logging.getLogger("sorter")
 

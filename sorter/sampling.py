@@ -13,14 +13,14 @@ from sorter.recording import Recording, reflectance_blocks
 from sorter_drivers.lines import block_spans
 from sorter_drivers.tables.library import Library
 from sorter_models.arrays import Array, Floats, Integers
-from sorter_models.bands import band_mismatch
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.object_classifier import Moments
-from sorter_models.object_fitting import TrainingObjects
 from sorter_models.preprocessing.context import spacing
 from sorter_models.preprocessing.grids import covered, resampling
 from sorter_models.samples import Samples
+from sorter_models.sensor.bands import band_mismatch
 from sorter_models.stages import Linear
+from sorter_models.training.object_fitting import TrainingObjects
 
 log = logging.getLogger("sorter")
 

@@ -8,7 +8,7 @@ import numpy as np
 from sorter.objects import SortedObject
 from sorter_models.arrays import Array, Integers
 from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, UNKNOWN_NAME
-from sorter_models.metrics import Scores
+from sorter_models.training.metrics import Scores
 
 STAGES = {
     "pixels": "Pixels before voting",

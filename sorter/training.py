@@ -26,14 +26,18 @@ from sorter.libraries import open_libraries
 from sorter.progress import Progress, silent
 from sorter.recording import PathName, as_recording
 from sorter.sampling import Sampler
-from sorter_models import selection
-from sorter_models.fitting import complete, fit_model
 from sorter_models.foreground import FOREGROUNDS
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
-from sorter_models.object_fitting import MIN_CLASS_OBJECTS, fit_object_classifier, object_channels
-from sorter_models.recipe import AUTO, OFF, VOTE, Recipe
 from sorter_models.samples import Samples
+from sorter_models.training import selection
+from sorter_models.training.choices import AUTO, OFF, VOTE, Recipe
+from sorter_models.training.fitting import complete, fit_model
+from sorter_models.training.object_fitting import (
+    MIN_CLASS_OBJECTS,
+    fit_object_classifier,
+    object_channels,
+)
 
 log = logging.getLogger("sorter")
 

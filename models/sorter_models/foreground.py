@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sorter_models.arrays import Floats, Labels
-from sorter_models.compiled import kernel
 from sorter_models.errors import require
-from sorter_models.vectors import LANES, load, store, where_less
+from sorter_models.kernels.compiled import kernel
+from sorter_models.kernels.vectors import LANES, load, store, where_less
 
 FOREGROUNDS = ("mean", "class", "none")
 

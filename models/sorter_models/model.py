@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers
-from sorter_models.bands import band_mismatch, matching_order
 from sorter_models.classifiers import Classifier
 from sorter_models.errors import ModelError, require
 from sorter_models.foreground import Foreground
@@ -14,6 +13,7 @@ from sorter_models.grading import Grader
 from sorter_models.labels import check_class_names
 from sorter_models.object_classifier import ObjectClassifier
 from sorter_models.preprocessing.grids import covered, resampling
+from sorter_models.sensor.bands import band_mismatch, matching_order
 from sorter_models.stages import MAX_FEATURES, Linear, Stage, output_size
 from sorter_models.unknown import UnknownDetector
 

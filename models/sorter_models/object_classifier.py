@@ -8,8 +8,8 @@ import numpy as np
 from sorter_models.arrays import Floats, Integers, aligned_zeros
 from sorter_models.classifiers import Classifier
 from sorter_models.errors import require
+from sorter_models.kernels.vectors import LANES, padded
 from sorter_models.stages import Linear
-from sorter_models.vectors import LANES, padded
 
 OBJECT_FEATURES = ("mean", "all")
 

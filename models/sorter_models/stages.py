@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
-from sorter_models.vector_maths import maximum, minimum
-from sorter_models.vectors import LANES, fma, load, splat, sqrt, store, where_less
+from sorter_models.kernels.compiled import kernel, kernel_part
+from sorter_models.kernels.vector_maths import maximum, minimum
+from sorter_models.kernels.vectors import LANES, fma, load, splat, sqrt, store, where_less
 
 TINY = 1e-30
 MAX_STAGES, MAX_FEATURES = 64, 10_000

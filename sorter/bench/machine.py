@@ -16,8 +16,8 @@ from sorter.pipeline import Pipeline
 from sorter.progress import Progress
 from sorter.settings.schema import Sorting
 from sorter.training import train
+from sorter_models.labelling.pixel_labeller import PixelLabeller
 from sorter_models.model import Model
-from sorter_models.pixel_labeller import PixelLabeller
 
 _BLOCK = defaults.WINDOW_LINES
 _SERVICE_S = 2

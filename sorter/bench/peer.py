@@ -9,7 +9,7 @@ from sorter import defaults
 from sorter.recording import Recording
 from sorter_drivers.cubes.masks import Mask
 from sorter_models.arrays import Array, Floats, Integers
-from sorter_models.calibration import Calibration
+from sorter_models.sensor.calibration import Calibration
 
 
 class LibrarySorter:

@@ -10,8 +10,8 @@ from sorter_drivers.cubes.masks import Mask
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import SCENES, Scene
 from sorter_models.arrays import Array, Labels
-from sorter_models.calibration import Calibration
 from sorter_models.model import Model
+from sorter_models.sensor.calibration import Calibration
 
 _BYTES = 256 << 20
 _LEAST_LINES, _MOST_LINES, _LESSON_LINES = 60, 4500, 450

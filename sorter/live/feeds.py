@@ -24,7 +24,7 @@ from sorter_drivers.playback import Playback
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import find_scene
 from sorter_models.arrays import Floats
-from sorter_models.calibration import Calibration
+from sorter_models.sensor.calibration import Calibration
 
 _HANG_ALLOWANCE_S = 0.5
 

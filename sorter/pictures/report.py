@@ -8,8 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sorter.pictures.charts import scree_chart, spectra_chart
 from sorter.scoring import STAGES, stages_in
-from sorter_models.bands import describe_bands
 from sorter_models.model import Model
+from sorter_models.sensor.bands import describe_bands
 
 
 def render_report(model: Model, scores: dict[str, Any], pictures: Sequence[bytes]) -> str:

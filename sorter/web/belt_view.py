@@ -9,7 +9,7 @@ from sorter.pictures.colours import false_colour_bands
 from sorter.references import References
 from sorter.stream.ring import Batch
 from sorter_models.arrays import Array, Floats
-from sorter_models.calibration import Calibration
+from sorter_models.sensor.calibration import Calibration
 
 ROWS = 1024
 _STEP = 4  # spectra are kept for every fourth line and pixel

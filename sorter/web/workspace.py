@@ -25,7 +25,7 @@ from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array, read_lines
 from sorter_drivers.staging import staged_folder
 from sorter_models.labels import BACKGROUND_NAME, check_class_names
-from sorter_models.separation import separate_goods
+from sorter_models.training.separation import separate_goods
 
 MAX_LINES = 8000
 

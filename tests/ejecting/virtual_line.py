@@ -11,7 +11,7 @@ from sorter.decider import Decider
 from sorter.stream.messages import EJECT, Numbering
 from sorter_drivers.errors import DeviceLostError
 from sorter_drivers.valves import Inputs, Signals
-from sorter_models.pixel_labeller import Labelled
+from sorter_models.labelling.pixel_labeller import Labelled
 
 ACTUATOR_AHEAD_US = 987_654_321  # the two clocks have nothing to do with each other
 

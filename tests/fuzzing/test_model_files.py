@@ -12,9 +12,9 @@ import pytest
 
 import sorter
 from sorter_models.arrays import aligned_zeros
-from sorter_models.compiled import kernel
+from sorter_models.kernels.compiled import kernel
+from sorter_models.kernels.vectors import LANES, load, store
 from sorter_models.model_file import encode
-from sorter_models.vectors import LANES, load, store
 from tests.fuzzing.mutations import damaged_bytes, damaged_tree, tries
 
 METHODS = [

@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sorter_models.calibration import Calibration
-from sorter_models.fitting import complete, fit_model
+from sorter_models.kernels.vectors import LANES
+from sorter_models.labelling.pixel_labeller import PixelLabeller
 from sorter_models.labels import UNKNOWN
-from sorter_models.pixel_labeller import PixelLabeller
-from sorter_models.recipe import Recipe
 from sorter_models.samples import Samples
+from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import apply_all
-from sorter_models.vectors import LANES
+from sorter_models.training.choices import Recipe
+from sorter_models.training.fitting import complete, fit_model
 
 TESTS = Path(__file__).parents[1]
 OTHER_CPUS = {16: ("haswell", "+avx,+avx2,+fma"), 8: ("generic", "")}

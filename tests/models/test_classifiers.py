@@ -6,11 +6,11 @@ from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 import sorter
-from sorter_models.calibration import Calibration
 from sorter_models.classifiers.svm import KERNELS, make_estimator
-from sorter_models.fitting import fit_model
-from sorter_models.pixel_labeller import PixelLabeller
-from sorter_models.recipe import Recipe
+from sorter_models.labelling.pixel_labeller import PixelLabeller
+from sorter_models.sensor.calibration import Calibration
+from sorter_models.training.choices import Recipe
+from sorter_models.training.fitting import fit_model
 from tests.models.lessons import samples_of
 from tests.support import read_image
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from sklearn.decomposition import PCA
 
-from sorter_models import fitting
 from sorter_models.errors import ModelError
-from sorter_models.pixel_labeller import label_spectra
-from sorter_models.recipe import Recipe
-from sorter_models.reduction import REDUCTIONS
+from sorter_models.labelling.pixel_labeller import label_spectra
+from sorter_models.preprocessing.reduction import REDUCTIONS
+from sorter_models.training import fitting
+from sorter_models.training.choices import Recipe
 from tests.models.lessons import samples_of
 
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from sorter_models.calibration import Calibration
-from sorter_models.chain import Chain
-from sorter_models.fitting import unmix_spectra
 from sorter_models.grading import GRADERS
+from sorter_models.labelling.chain import Chain
+from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import apply_all
+from sorter_models.training.fitting import unmix_spectra
 from tests.models.lessons import minerals, samples_of
 
 KEPT = np.ones(64, bool)

@@ -17,8 +17,8 @@ from sklearn.tree import DecisionTreeRegressor
 from sorter_models.classifiers import CLASSIFIERS, Lesson
 from sorter_models.classifiers.targets import TargetDetector, fuzzy_curve
 from sorter_models.classifiers.trees import make_booster
-from sorter_models.fitting import without_warnings
 from sorter_models.object_classifier import predict
+from sorter_models.training.fitting import without_warnings
 from tests.models.lessons import minerals, overlapping, samples_of
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from sorter_models.metrics import Scores
+from sorter_models.training.metrics import Scores
 
 FRUITS = ("date", "lemon", "orange", "tomato")
 

@@ -8,11 +8,11 @@ from scipy.signal import savgol_filter
 from scipy.stats import zscore
 from sklearn import preprocessing
 
-from sorter_models.calibration import Calibration, Reference
-from sorter_models.chain import Chain
 from sorter_models.errors import ModelError
+from sorter_models.labelling.chain import Chain
 from sorter_models.preprocessing import fit_steps
 from sorter_models.preprocessing.grids import resampling
+from sorter_models.sensor.calibration import Calibration, Reference
 from sorter_models.stages import Linear
 
 

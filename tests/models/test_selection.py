@@ -2,8 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sorter_models.recipe import Recipe
-from sorter_models.selection import Trial, best_first, simplest_of_the_best, try_pixel_methods
+from sorter_models.training.choices import Recipe
+from sorter_models.training.selection import (
+    Trial,
+    best_first,
+    simplest_of_the_best,
+    try_pixel_methods,
+)
 from tests.models.lessons import minerals, samples_of
 
 

@@ -15,7 +15,7 @@ from sorter.simulation import simulated_recording, simulated_scan
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.materials import ROCKS, Modelled
 from sorter_drivers.simulator.scenes import SCENES
-from sorter_models.pixel_labeller import label_spectra
+from sorter_models.labelling.pixel_labeller import label_spectra
 from tests.support import SPECTRA, WAVELENGTHS, read_image, write_envi, write_mask
 
 GRID = np.linspace(400, 1000, 48)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import sorter
-from sorter_models.compiled import cache_folder
+from sorter_models.kernels.compiled import cache_folder
 from tests.support import SORTER, absent, counts_for, run_sorter
 from tests.system.faults import Plant
 from tests.system.line import EJECTOR, RATE, RECORDING, Line, further, stop

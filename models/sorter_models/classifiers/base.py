@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
-from sorter_models.compiled import kernel_part
+from sorter_models.kernels.compiled import kernel_part
+from sorter_models.kernels.vectors import LANES, load, splat, store, where_less
 from sorter_models.stages import Linear
-from sorter_models.vectors import LANES, load, splat, store, where_less
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Labels
 from sorter_models.classifiers.base import Classifier, Lesson
-from sorter_models.compiled import kernel
 from sorter_models.errors import require
-from sorter_models.mahalanobis import in_tiles, squared_distance
-from sorter_models.vectors import LANES, all_zero, load, splat, store, where_less
+from sorter_models.kernels.compiled import kernel
+from sorter_models.kernels.mahalanobis import in_tiles, squared_distance
+from sorter_models.kernels.vectors import LANES, all_zero, load, splat, store, where_less
 
 # No variance falls under this share of the features' mean square, near float32's resolution.
 _VARIANCE_FLOOR = 1e-10

@@ -8,9 +8,9 @@ import numpy as np
 from sorter_models.arrays import Floats, Labels
 from sorter_models.classifiers.base import Classifier, Lesson, store_winners
 from sorter_models.classifiers.similarity import References, Shape, compare
-from sorter_models.compiled import kernel
 from sorter_models.errors import require
-from sorter_models.vectors import LANES, all_zero, fma, load, splat, store
+from sorter_models.kernels.compiled import kernel
+from sorter_models.kernels.vectors import LANES, all_zero, fma, load, splat, store
 
 _WIDTHS, _RIDGES = (0.1, 1, 10), (1e-3, 1e-2, 1e-1)
 

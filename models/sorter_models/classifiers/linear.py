@@ -8,11 +8,11 @@ import numpy as np
 from sorter_models.arrays import Floats, Labels
 from sorter_models.classifiers.base import Assessment, Classifier, Lesson, highest
 from sorter_models.classifiers.gml import shrinkage
-from sorter_models.compiled import kernel
 from sorter_models.errors import require
+from sorter_models.kernels.compiled import kernel
+from sorter_models.kernels.vectors import LANES, load, store, where_less
 from sorter_models.preprocessing.scalings import standardising
 from sorter_models.stages import Linear
-from sorter_models.vectors import LANES, load, store, where_less
 
 _MOST_PLS_COMPONENTS = 20
 

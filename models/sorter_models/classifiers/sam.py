@@ -8,9 +8,9 @@ import numpy as np
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.classifiers.base import Classifier, Lesson, store_winners
 from sorter_models.classifiers.similarity import References, Shape, compare
-from sorter_models.compiled import kernel
 from sorter_models.errors import require
-from sorter_models.vectors import LANES, all_zero, load
+from sorter_models.kernels.compiled import kernel
+from sorter_models.kernels.vectors import LANES, all_zero, load
 
 
 @dataclass(frozen=True, eq=False)

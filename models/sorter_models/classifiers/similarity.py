@@ -8,11 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.compiled import kernel_part
 from sorter_models.errors import require
+from sorter_models.kernels.compiled import kernel_part
+from sorter_models.kernels.vector_maths import angle, exp
+from sorter_models.kernels.vectors import LANES, fma, load, splat, sqrt, store
 from sorter_models.stages import TINY, unit
-from sorter_models.vector_maths import angle, exp
-from sorter_models.vectors import LANES, fma, load, splat, sqrt, store
 
 _KINDS = ("linear", "poly", "sigmoid", "rbf", "oad")
 _LINEAR, _POLY, _SIGMOID, _RBF, _OAD = range(len(_KINDS))

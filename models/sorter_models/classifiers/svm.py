@@ -9,9 +9,9 @@ import numpy as np
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.classifiers.base import Assessment, Classifier, Lesson, store_winners
 from sorter_models.classifiers.similarity import References, Shape, compare
-from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
-from sorter_models.vectors import LANES, all_zero, fma, load, splat, store, where_less
+from sorter_models.kernels.compiled import kernel, kernel_part
+from sorter_models.kernels.vectors import LANES, all_zero, fma, load, splat, store, where_less
 
 KERNELS = ("linear", "poly", "rbf", "sigmoid")
 

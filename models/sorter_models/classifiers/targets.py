@@ -7,12 +7,12 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.classifiers.base import Classifier, Lesson, highest
-from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
+from sorter_models.kernels.compiled import kernel, kernel_part
+from sorter_models.kernels.vector_maths import maximum
+from sorter_models.kernels.vectors import LANES, fma, load, splat, sqrt, store, where_less
 from sorter_models.labels import UNKNOWN
 from sorter_models.stages import Linear
-from sorter_models.vector_maths import maximum
-from sorter_models.vectors import LANES, fma, load, splat, sqrt, store, where_less
 
 MOST_FEATURES = 8
 MIXTURES = 600  # to train on

@@ -8,10 +8,10 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.classifiers.base import Classifier, Lesson, store_winners
-from sorter_models.compiled import kernel
 from sorter_models.errors import require
+from sorter_models.kernels.compiled import kernel
+from sorter_models.kernels.vectors import LANES, all_zero, load, splat, store, where_less
 from sorter_models.stages import Linear
-from sorter_models.vectors import LANES, all_zero, load, splat, store, where_less
 
 _DEPTH, _ROUNDS = 3, 50
 

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers, Labels
-from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.grading.base import Grader
+from sorter_models.kernels.compiled import kernel, kernel_part
 from sorter_models.samples import Samples
 from sorter_models.stages import Linear, Stage
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from sorter_models.arrays import Array, Floats, Labels, aligned_zeros
 from sorter_models.classifiers.targets import MIXTURES, MOST_FEATURES, TargetDetector, match
-from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
 from sorter_models.grading.base import Grader
+from sorter_models.kernels.compiled import kernel, kernel_part
+from sorter_models.kernels.vector_maths import maximum, minimum
+from sorter_models.kernels.vectors import LANES, fma, load, splat, store, where_less
 from sorter_models.preprocessing import fit_steps, parse_step
 from sorter_models.samples import Samples
 from sorter_models.stages import Linear, Stage, apply_all, fold
-from sorter_models.vector_maths import maximum, minimum
-from sorter_models.vectors import LANES, fma, load, splat, store, where_less
 
 
 @dataclass(frozen=True, eq=False)

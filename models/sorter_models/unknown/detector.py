@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Labels
-from sorter_models.compiled import kernel, kernel_part
 from sorter_models.errors import require
+from sorter_models.kernels.compiled import kernel, kernel_part
+from sorter_models.kernels.mahalanobis import in_tiles, squared_distance
+from sorter_models.kernels.vector_maths import maximum, minimum
+from sorter_models.kernels.vectors import LANES, all_zero, fma, load, splat, store, where_less
 from sorter_models.labels import UNKNOWN
-from sorter_models.mahalanobis import in_tiles, squared_distance
 from sorter_models.stages import Linear
-from sorter_models.vector_maths import maximum, minimum
-from sorter_models.vectors import LANES, all_zero, fma, load, splat, store, where_less
 
 _LEAST_UNDER_GLINT = 0.6  # of the class's own spectrum
 _NOISE_SHARE = 0.2  # of a class's spread; the rest shrinks with how much of a pixel it covers

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Floats, Integers, Labels
-from sorter_models.compiled import kernel, kernel_part, unchecked
+from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
 from sorter_models.labels import BACKGROUND
 from sorter_models.votes import records
 from sorter_models.votes.records import AREA, FIRST_ROW, FLAGS, HEAD, TALLY, WINNER

@@ -1,7 +1,7 @@
 """An object's running totals, kept as one row of integers while its lines pass."""
 
 from sorter_models.arrays import Integers
-from sorter_models.compiled import kernel_part
+from sorter_models.kernels.compiled import kernel_part
 from sorter_models.votes.runs import COUNTS, START, STOP
 
 (

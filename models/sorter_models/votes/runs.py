@@ -5,7 +5,7 @@ the K classes and one for unknown.
 """
 
 from sorter_models.arrays import Integers, Labels
-from sorter_models.compiled import kernel_part
+from sorter_models.kernels.compiled import kernel_part
 from sorter_models.labels import BACKGROUND, UNKNOWN
 
 START, STOP, COUNTS = 0, 1, 2

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Integers, Labels
-from sorter_models.compiled import kernel, kernel_part, unchecked
+from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
 from sorter_models.votes.runs import (
     COUNTS,
     NO_WINNER,

@@ -6,10 +6,10 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Integers
 from sorter_models.errors import require
-from sorter_models.fitting import without_warnings
 from sorter_models.preprocessing import fit_steps
-from sorter_models.reduction import REDUCTIONS
+from sorter_models.preprocessing.reduction import REDUCTIONS
 from sorter_models.stages import apply_all
+from sorter_models.training.fitting import without_warnings
 
 COUNTS = range(2, 6)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sorter_models.arrays import Array, Floats
 from sorter_models.errors import ModelError, require
-from sorter_models.repair import Repairs
+from sorter_models.sensor.repair import Repairs
 
 # Full scale of 8- to 16-bit sensors, with their bits at the low or the high end of a word.
 _FULL_SCALES = (255, 1023, 4095, 16383, 65535, 65472, 65520, 65532)

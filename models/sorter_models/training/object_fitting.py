@@ -6,12 +6,12 @@ import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.classifiers import CLASSIFIERS, Lesson
-from sorter_models.fitting import without_warnings
 from sorter_models.object_classifier import Moments, ObjectClassifier
+from sorter_models.preprocessing.reduction import REDUCTIONS
 from sorter_models.preprocessing.scalings import standardising
-from sorter_models.reduction import REDUCTIONS
 from sorter_models.samples import Samples
 from sorter_models.stages import Linear
+from sorter_models.training.fitting import without_warnings
 
 MIN_CLASS_OBJECTS = 5
 

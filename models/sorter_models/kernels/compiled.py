@@ -50,7 +50,7 @@ def cache_folder() -> str:
     numba alone would miss a change to a function that a kernel calls in another file.
     """
     digest = hashlib.sha256(b"checked" * bool(numba.config.BOUNDSCHECK))
-    for source in sorted(Path(__file__).parent.rglob("*.py")):
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
     try:
         root = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sorter_models.arrays import Array, Integers
-from sorter_models.calibration import Calibration
 from sorter_models.errors import ModelError
-from sorter_models.fitting import fit_model
+from sorter_models.labelling.pixel_labeller import PixelLabeller, label_spectra
 from sorter_models.model import Model
-from sorter_models.object_fitting import TrainingObjects, cross_validate_objects
-from sorter_models.pixel_labeller import PixelLabeller, label_spectra
-from sorter_models.recipe import AUTO, VOTE, Recipe
 from sorter_models.samples import Samples
+from sorter_models.sensor.calibration import Calibration
+from sorter_models.training.choices import AUTO, VOTE, Recipe
+from sorter_models.training.fitting import fit_model
+from sorter_models.training.object_fitting import TrainingObjects, cross_validate_objects
 
 TIE = 0.002  # of balanced accuracy
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from sorter_models.compiled import kernel_part
-from sorter_models.vectors import fma, power_of_two, splat, sqrt, where_less
+from sorter_models.kernels.compiled import kernel_part
+from sorter_models.kernels.vectors import fma, power_of_two, splat, sqrt, where_less
 
 
 @kernel_part

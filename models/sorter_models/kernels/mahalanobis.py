@@ -5,8 +5,15 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.compiled import kernel_part
-from sorter_models.vectors import TILE_HEIGHTS, fma_tile, load, splat, splat_tile, squared_length
+from sorter_models.kernels.compiled import kernel_part
+from sorter_models.kernels.vectors import (
+    TILE_HEIGHTS,
+    fma_tile,
+    load,
+    splat,
+    splat_tile,
+    squared_length,
+)
 
 _HEIGHT = 8 if 8 in TILE_HEIGHTS else 4
 _ZEROS = (0.0,) * _HEIGHT

@@ -12,10 +12,8 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Array, Floats
-from sorter_models.calibration import Calibration
-from sorter_models.compiled import kernel, kernel_part, unchecked
-from sorter_models.projection_plan import GROUP, Plan, make_plan
-from sorter_models.vectors import (
+from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
+from sorter_models.kernels.vectors import (
     LANES,
     add_tile,
     fma,
@@ -26,6 +24,8 @@ from sorter_models.vectors import (
     splat_tile,
     store,
 )
+from sorter_models.labelling.projection_plan import GROUP, Plan, make_plan
+from sorter_models.sensor.calibration import Calibration
 
 RAW_TYPES = frozenset(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32)))
 

@@ -8,21 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from sorter_models.arrays import Floats
-from sorter_models.calibration import Calibration
-from sorter_models.chain import Chain
 from sorter_models.classifiers import CLASSIFIERS, Lesson
 from sorter_models.classifiers.targets import MIXTURES
 from sorter_models.errors import ModelError, require
 from sorter_models.foreground import Foreground, fit_thresholds
 from sorter_models.grading import GRADERS, Grader
+from sorter_models.labelling.chain import Chain
+from sorter_models.labelling.pixel_labeller import label_spectra
 from sorter_models.labels import check_class_names
 from sorter_models.model import Model
-from sorter_models.pixel_labeller import label_spectra
 from sorter_models.preprocessing import fit_steps, kept_bands
-from sorter_models.recipe import AUTO, OFF, Recipe
-from sorter_models.reduction import REDUCTIONS, variance_shares
+from sorter_models.preprocessing.reduction import REDUCTIONS, variance_shares
 from sorter_models.samples import Samples
+from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear, apply_all, fold
+from sorter_models.training.choices import AUTO, OFF, Recipe
 from sorter_models.unknown import fit_detector
 
 _SIDE_SAMPLES = 5000  # of a class, for the unknown detector and the grader

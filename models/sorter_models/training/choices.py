@@ -11,7 +11,7 @@ from sorter_models.foreground import FOREGROUNDS
 from sorter_models.grading import GRADERS
 from sorter_models.object_classifier import OBJECT_FEATURES
 from sorter_models.preprocessing import RANGE_STEPS, parse_step
-from sorter_models.reduction import REDUCTIONS
+from sorter_models.preprocessing.reduction import REDUCTIONS
 
 AUTO, VOTE, OFF = "auto", "vote", "off"
 OBJECT_CLASSIFIERS = ("lda", "svm", "gradient-boosting", "perceptron", "gpc")

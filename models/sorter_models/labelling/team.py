@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 
 from sorter_models.arrays import Array
-from sorter_models.pixel_labeller import Labelled, PixelLabeller
+from sorter_models.labelling.pixel_labeller import Labelled, PixelLabeller
 
 
 class LabellingTeam:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, aligned_zeros
-from sorter_models.calibration import Calibration
-from sorter_models.projection import Projection
+from sorter_models.kernels.vectors import padded
+from sorter_models.labelling.projection import Projection
+from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear, Normalise, Stage, Threshold, fold
-from sorter_models.vectors import padded
 
 
 class Chain:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Labels, aligned_zeros
-from sorter_models.calibration import Calibration
-from sorter_models.chain import Chain
 from sorter_models.errors import ModelError
+from sorter_models.kernels.vectors import LANES, padded
+from sorter_models.labelling.chain import Chain
+from sorter_models.labelling.projection import RAW_TYPES
 from sorter_models.model import Model, adapter_for
-from sorter_models.projection import RAW_TYPES
+from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear
-from sorter_models.vectors import LANES, padded
 
 _BATCH_LINES = 8  # their features stay in the cache from one step to the next
 _SPECTRA_A_LINE = 512

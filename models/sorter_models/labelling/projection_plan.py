@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers, aligned_zeros
-from sorter_models.calibration import Calibration
-from sorter_models.vectors import LANES, TILE_HEIGHTS, padded
+from sorter_models.kernels.vectors import LANES, TILE_HEIGHTS, padded
+from sorter_models.sensor.calibration import Calibration
 
 GROUP = 16  # bands that are read side by side
 

@@ -1,0 +1,1 @@
+"""Fitting models, choosing among them, and scoring them."""
