@@ -30,7 +30,7 @@ from benchmarks.report import judge, print_machine
 from sorter.bench import workloads
 from sorter.bench.timing import percentiles
 from sorter.defaults import LINE_RATE
-from sorter.simulation import simulated_scan
+from sorter.recordings.simulation import simulated_scan
 from sorter_drivers.lines import now_us
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.valves.simulated import read_pulses

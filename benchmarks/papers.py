@@ -14,9 +14,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sorter
-from sorter.libraries import open_libraries
 from sorter.progress import silent
-from sorter.sampling import Sampler
+from sorter.recordings.libraries import open_libraries
+from sorter.teaching.sampling import Sampler
 from sorter_models.arrays import Floats
 from sorter_models.grading import GRADERS
 from sorter_models.labelling.pixel_labeller import label_spectra

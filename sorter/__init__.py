@@ -4,16 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sorter.engine import Result
     from sorter.errors import SorterError
-    from sorter.evaluation import evaluate
-    from sorter.model_store import load_model, save_model
-    from sorter.objects import SortedObject
-    from sorter.pipeline import Pipeline
-    from sorter.recording import Recording, calibrate, open_recording
-    from sorter.replaying import replay
-    from sorter.simulation import simulate
-    from sorter.training import train
+    from sorter.recordings.model_store import load_model, save_model
+    from sorter.recordings.recording import Recording, calibrate, open_recording
+    from sorter.recordings.simulation import simulate
+    from sorter.replaying.playing import replay
+    from sorter.sorting.engine import Result
+    from sorter.sorting.objects import SortedObject
+    from sorter.sorting.pipeline import Pipeline
+    from sorter.teaching.evaluation import evaluate
+    from sorter.teaching.training import train
     from sorter_models.model import Model
 
 __all__ = [
@@ -35,16 +35,16 @@ __all__ = [
 
 # Imported on first use, so that `sorter --help` and the helper processes start quickly.
 _HOMES = {
-    "sorter.engine": ("Result",),
+    "sorter.sorting.engine": ("Result",),
     "sorter.errors": ("SorterError",),
-    "sorter.evaluation": ("evaluate",),
-    "sorter.model_store": ("load_model", "save_model"),
-    "sorter.objects": ("SortedObject",),
-    "sorter.pipeline": ("Pipeline",),
-    "sorter.recording": ("Recording", "calibrate", "open_recording"),
-    "sorter.replaying": ("replay",),
-    "sorter.simulation": ("simulate",),
-    "sorter.training": ("train",),
+    "sorter.teaching.evaluation": ("evaluate",),
+    "sorter.recordings.model_store": ("load_model", "save_model"),
+    "sorter.sorting.objects": ("SortedObject",),
+    "sorter.sorting.pipeline": ("Pipeline",),
+    "sorter.recordings.recording": ("Recording", "calibrate", "open_recording"),
+    "sorter.replaying.playing": ("replay",),
+    "sorter.recordings.simulation": ("simulate",),
+    "sorter.teaching.training": ("train",),
     "sorter_models.model": ("Model",),
 }
 

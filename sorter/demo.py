@@ -14,13 +14,13 @@ import numpy as np
 from sorter.actuator.service import serve_until_told
 from sorter.errors import SorterError, user_errors
 from sorter.live.running import Requests, Show, run_line
-from sorter.model_store import save_model
 from sorter.progress import Progress
-from sorter.replay_files import read_labels, replay_files, write_overview
+from sorter.recordings.model_store import save_model
+from sorter.recordings.simulation import simulated_recording, simulated_scan
+from sorter.replaying.files import read_labels, replay_files, write_overview
 from sorter.settings.reading import read_settings
-from sorter.simulation import simulated_recording, simulated_scan
 from sorter.stream.worker import Worker
-from sorter.training import train
+from sorter.teaching.training import train
 from sorter_drivers.lines import block_spans
 from sorter_drivers.simulator.air import NozzleBar
 from sorter_drivers.simulator.belt import SimulatedBelt

@@ -1,1 +1,1 @@
-"""The reject controller, and the sorter's link to it."""
+"""The reject controller, which fires the valves."""

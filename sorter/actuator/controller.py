@@ -8,13 +8,13 @@ from typing import Any
 
 import msgspec
 
-from sorter.actuator import protocol
 from sorter.actuator.clock import OffsetEstimate
 from sorter.actuator.panel import Panel
-from sorter.actuator.protocol import OUTCOMES, Eject, Envelope, Heartbeat, Position, Report
 from sorter.actuator.schedule import Schedule
 from sorter.settings.schema import Actuator, Belt, Ejector
-from sorter.stream.messages import EJECT
+from sorter.wire import protocol
+from sorter.wire.messages import EJECT
+from sorter.wire.protocol import OUTCOMES, Eject, Envelope, Heartbeat, Position, Report
 from sorter_drivers.valves import Signals, Valves
 
 log = logging.getLogger("sorter")

@@ -6,8 +6,8 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass, field
 
-from sorter.actuator.protocol import COASTING_US, OUTCOMES
 from sorter.settings.schema import Belt, Ejector
+from sorter.wire.protocol import COASTING_US, OUTCOMES
 
 _MAX_PENDING = 100_000
 

@@ -10,13 +10,13 @@ from multiprocessing.connection import Connection
 import zmq
 
 from sorter.actuator.controller import Controller
-from sorter.actuator.protocol import REPORT, Report, fields_of
-from sorter.ejecting.geometry import check_geometry
 from sorter.errors import SorterError, user_errors
 from sorter.settings.schema import LineSettings
-from sorter.stream.links import Socket, connecting, readable
-from sorter.stream.messages import Numbering
+from sorter.sorting.ejecting.geometry import check_geometry
 from sorter.supervisor import notify_alive
+from sorter.wire.links import Socket, connecting, readable
+from sorter.wire.messages import Numbering
+from sorter.wire.protocol import REPORT, Report, fields_of
 from sorter_drivers.collector import rest_collector
 from sorter_drivers.lines import now_us
 

@@ -10,12 +10,12 @@ from sorter.bench import service, workloads
 from sorter.bench.peer import LibrarySorter, training_pixels
 from sorter.bench.timing import Route, percentiles, take_turns
 from sorter.bench.workloads import Workload
-from sorter.engine import Engine
 from sorter.errors import user_errors
-from sorter.pipeline import Pipeline
 from sorter.progress import Progress
 from sorter.settings.schema import Sorting
-from sorter.training import train
+from sorter.sorting.engine import Engine
+from sorter.sorting.pipeline import Pipeline
+from sorter.teaching.training import train
 from sorter_models.labelling.pixel_labeller import PixelLabeller
 from sorter_models.model import Model
 

@@ -6,7 +6,7 @@ from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 from sorter import defaults
-from sorter.recording import Recording
+from sorter.recordings.recording import Recording
 from sorter_drivers.cubes.masks import Mask
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.sensor.calibration import Calibration

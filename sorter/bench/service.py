@@ -13,10 +13,10 @@ from typing import Any
 import zmq
 
 from sorter.bench.workloads import Workload
-from sorter.recording import Recording
-from sorter.replaying import replay
-from sorter.stream.messages import LINE, OBJECT, STATUS
+from sorter.recordings.recording import Recording
+from sorter.replaying.playing import replay
 from sorter.stream.worker import Worker
+from sorter.wire.messages import LINE, OBJECT, STATUS
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import MemoryStore, now_us

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sorter.recording import Recording, calibrate
-from sorter.simulation import simulated_scan
+from sorter.recordings.recording import Recording, calibrate
+from sorter.recordings.simulation import simulated_scan
 from sorter_drivers.cubes.masks import Mask
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import SCENES, Scene

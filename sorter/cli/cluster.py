@@ -26,7 +26,7 @@ def cluster(
 ) -> None:
     """Propose a mask for an unlabelled recording, by k-means."""
     import sorter
-    from sorter.clustering import propose, write_proposal
+    from sorter.teaching.clustering import propose, write_proposal
 
     given = options.listed(names)
     if given and (len(given) < 2 or clusters not in (None, len(given))):

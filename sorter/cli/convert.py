@@ -26,7 +26,7 @@ def convert(
     ] = None,
 ) -> None:
     """Make a plain ENVI copy of a truncated, .mat or .npy cube."""
-    from sorter import converting
+    from sorter.recordings import converting
 
     with progress_display() as progress:
         copy = converting.convert(

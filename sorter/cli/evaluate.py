@@ -62,7 +62,7 @@ def evaluate(
 
 
 def _print_scores(scores: dict[str, Any]) -> None:
-    from sorter.scoring import STAGES, stages_in
+    from sorter.teaching.scoring import STAGES, stages_in
 
     data = " (simulated)" * scores["simulated"]
     print(f"{scores['method']} on {', '.join(scores['recordings'])}{data}\n")

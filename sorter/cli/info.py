@@ -21,7 +21,7 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Describe a file, or print one pixel's calibrated spectrum."""
-    from sorter.description import describe
+    from sorter.recordings.description import describe
 
     place = None
     if pixel:

@@ -8,7 +8,7 @@ from typer import Argument
 
 def keys(folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")]) -> None:
     """Make CURVE keys, for links between hosts."""
-    from sorter.stream.keys import make_keys
+    from sorter.wire.keys import make_keys
 
     make_keys(folder)
     print(

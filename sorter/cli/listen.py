@@ -28,7 +28,7 @@ def listen(
 ) -> None:
     """Print a sorter's messages, one JSON object a line."""
     from sorter.settings.schema import Link
-    from sorter.stream import subscriber
+    from sorter.wire import subscriber
 
     if unknown := set(topics or ()) - set(_TOPICS):
         raise typer.BadParameter(f"--topic is one of {', '.join(_TOPICS)}; not {unknown.pop()!r}")

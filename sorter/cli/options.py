@@ -104,7 +104,7 @@ def labelled_inputs(
     white: Path | None,
 ) -> dict[str, Any]:
     """The input options as arguments for `train` and `evaluate`."""
-    from sorter.recording import Recording, open_recording
+    from sorter.recordings.recording import Recording, open_recording
 
     def opened(path: Path | str) -> Recording:
         return open_recording(Path(path).expanduser(), dark=dark, white=white)

@@ -61,8 +61,8 @@ def replay(
 ) -> None:
     """Stream recordings through the sorter, line by line."""
     import sorter
-    from sorter.comparing import changes, read_objects
-    from sorter.replaying import folder_names
+    from sorter.replaying.comparing import changes, read_objects
+    from sorter.replaying.playing import folder_names
 
     if out and compare and out.resolve() == compare.resolve():
         raise typer.BadParameter("--out would replace the results of --compare; choose another")

@@ -14,6 +14,6 @@ def summary(
     stop: Annotated[str | None, Option("--to", metavar="TIME", help="Not included.")] = None,
 ) -> None:
     """Count the logged objects by class and action, as CSV."""
-    from sorter.object_log import summary_csv
+    from sorter.web.live.object_log import summary_csv
 
     print(summary_csv(folder, start, stop), end="")

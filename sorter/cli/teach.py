@@ -29,7 +29,7 @@ def teach(
 ) -> None:
     """Label recordings and train in the browser."""
     from sorter.settings.schema import Dashboard
-    from sorter.web.access import listen
+    from sorter.web.http.access import listen
     from sorter.web.server import serve
 
     server, access, url = listen(Dashboard(host=host, port=port, token_file=token_file))

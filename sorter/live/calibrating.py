@@ -11,7 +11,7 @@ import numpy as np
 from sorter.errors import SorterError, user_errors
 from sorter.live.feeds import probe_camera, reference_paths, supervision_of
 from sorter.progress import Progress
-from sorter.references import PANEL, TAKEN, References, ReferenceScan, open_reference
+from sorter.recordings.references import PANEL, TAKEN, References, ReferenceScan, open_reference
 from sorter.settings.reading import read_settings, required
 from sorter.stream.acquisition import Acquisition
 from sorter_drivers.cameras.conditions import CameraFacts, differences

@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from sorter import events
 from sorter.errors import SorterError, user_errors
 from sorter.live.feeds import open_feed
 from sorter.live.recorder import Recorder
 from sorter.live.recorder_process import Plan, State
 from sorter.progress import Progress
 from sorter.settings.reading import read_settings
+from sorter.sorting import events
 from sorter.stream.acquisition import Acquisition
 
 log = logging.getLogger("sorter")

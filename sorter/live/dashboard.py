@@ -12,12 +12,12 @@ from sorter.errors import SorterError
 from sorter.settings.schema import Dashboard
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.worker import Worker
-from sorter.web.access import listen
-from sorter.web.belt_view import Scenery
-from sorter.web.line_watch import UseModel, Wiring
+from sorter.web.http.access import listen
+from sorter.web.live.belt_view import Scenery
+from sorter.web.live.line_watch import UseModel, Wiring
 
 if TYPE_CHECKING:
-    from sorter.decider import Setup
+    from sorter.sorting.decider import Setup
 
 _RESTART_S, _STOP_S = 2, 2
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from sorter.errors import SorterError
-from sorter.recording import Recording, open_recording
-from sorter.references import References, carried_fields, open_reference
+from sorter.recordings.recording import Recording, open_recording
+from sorter.recordings.references import References, carried_fields, open_reference
+from sorter.recordings.simulation import simulated_recording
 from sorter.settings.reading import required
 from sorter.settings.schema import LineSettings, ReplaySettings, SimulatorSettings
-from sorter.simulation import simulated_recording
 from sorter.stream.acquisition import Supervision
 from sorter.stream.worker import call_isolated
 from sorter_drivers.cameras.conditions import CameraFacts, differences

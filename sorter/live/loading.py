@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from sorter.decider import Decider, Setup
-from sorter.engine import Engine
 from sorter.errors import SorterError, user_errors
-from sorter.fit import compare_scales
 from sorter.live.feeds import Feed, open_calibrated_feed
-from sorter.model_store import load_model
+from sorter.recordings.compatibility import compare_scales
+from sorter.recordings.model_store import load_model
 from sorter.settings.reading import read_settings, required
 from sorter.settings.schema import LineSettings
+from sorter.sorting.decider import Decider, Setup
+from sorter.sorting.engine import Engine
 from sorter_drivers.cameras.conditions import differences
 from sorter_models.model import Model
 

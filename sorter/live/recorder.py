@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import msgspec
 
-from sorter import events
-from sorter.decider import Setup
 from sorter.errors import SorterError
 from sorter.live.recorder_process import Note, Plan, State, record
+from sorter.sorting import events
+from sorter.sorting.decider import Setup
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.worker import Worker
 from sorter_models import model_file

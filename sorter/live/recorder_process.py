@@ -10,8 +10,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from sorter.events import setup_files
-from sorter.references import TAKEN, References
+from sorter.recordings.references import TAKEN, References
+from sorter.sorting.events import setup_files
 from sorter.stream.ring import RingLayout, RingReader
 from sorter_drivers.envi.growing import GrowingRecording
 from sorter_drivers.envi.header import FORMAT_KEY, FORMAT_VERSION

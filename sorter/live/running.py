@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sorter.ejecting.geometry import check_geometry
 from sorter.errors import user_errors
 from sorter.live.stations import open_stations
 from sorter.settings.reading import read_settings, required
+from sorter.sorting.ejecting.geometry import check_geometry
 
 if TYPE_CHECKING:
-    from sorter.replay_files import ReplayFiles
+    from sorter.replaying.files import ReplayFiles
 
 log = logging.getLogger("sorter")
 

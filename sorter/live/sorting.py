@@ -10,8 +10,6 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from sorter import events
-from sorter.decider import Decider, Setup
 from sorter.errors import user_errors
 from sorter.live.dashboard import DashboardProcess
 from sorter.live.feeds import Feed
@@ -21,11 +19,13 @@ from sorter.live.recorder_process import Plan
 from sorter.live.running import Requests, Show
 from sorter.live.stations import Stations
 from sorter.settings.schema import Archive, LineSettings
+from sorter.sorting import events
+from sorter.sorting.decider import Decider, Setup
 from sorter.stream.outputs import Outputs
 from sorter.stream.run import Run
 from sorter.supervisor import notify_alive
-from sorter.web.image_alarms import NAMES as IMAGE_ALARMS
-from sorter.web.line_watch import UseModel
+from sorter.web.live.image_alarms import NAMES as IMAGE_ALARMS
+from sorter.web.live.line_watch import UseModel
 from sorter_drivers.collector import rest_collector
 from sorter_drivers.lines import now_us
 

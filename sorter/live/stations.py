@@ -9,12 +9,12 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from sorter.actuator.link import ActuatorLink, actuator_link
 from sorter.live.dashboard import DashboardProcess
 from sorter.live.feeds import Feed, open_calibrated_feed
 from sorter.settings.schema import LineSettings
 from sorter.stream.acquisition import Acquisition
-from sorter.stream.publisher import Publisher, publishing
+from sorter.wire.actuator_link import ActuatorLink, actuator_link
+from sorter.wire.publisher import Publisher, publishing
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""Drawings of scans, labels and models."""

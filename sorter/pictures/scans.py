@@ -7,7 +7,7 @@ from matplotlib.patches import Patch
 
 from sorter.pictures.colours import PALETTE, colour_of, false_colour_bands
 from sorter.pictures.figures import add_legend, new_figure, render_png
-from sorter.recording import Recording, reflectance_blocks
+from sorter.recordings.recording import Recording, reflectance_blocks
 from sorter_models.arrays import Array
 from sorter_models.labels import BACKGROUND, UNKNOWN, label_names
 

@@ -1,1 +1,1 @@
-"""The running service: acquisition process, ring, sorting loop and ZeroMQ."""
+"""Moving lines: the acquisition process, the ring and the sorting loop."""

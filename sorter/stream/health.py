@@ -5,10 +5,10 @@ import math
 import time
 from typing import Any
 
-from sorter.actuator.link import ActuatorLink
-from sorter.actuator.protocol import dropped_pulses
-from sorter.ejecting.track import Track
+from sorter.sorting.ejecting.track import Track
 from sorter.stream.acquisition import Acquisition
+from sorter.wire.actuator_link import ActuatorLink
+from sorter.wire.protocol import dropped_pulses
 from sorter_drivers.lines import Stamp, now_us
 
 log = logging.getLogger("sorter")

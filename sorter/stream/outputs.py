@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from sorter.actuator.link import ActuatorLink
 from sorter.live.recorder import Recorder
-from sorter.replay_files import ReplayFiles
-from sorter.stream.publisher import Publisher
+from sorter.replaying.files import ReplayFiles
+from sorter.wire.actuator_link import ActuatorLink
+from sorter.wire.publisher import Publisher
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Faults that show in what the camera sees, and that must not wait for the dashboard."""
 
-from sorter.decider import Setup
-from sorter.objects import SortedObject
+from sorter.sorting.decider import Setup
+from sorter.sorting.objects import SortedObject
 from sorter_models.arrays import Array
 
 _STEP = 8  # of the bands and pixels that are looked at

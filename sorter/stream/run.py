@@ -5,21 +5,21 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from sorter import events
-from sorter.actuator.protocol import POSITION, Eject, Heartbeat, Position, fields_of
-from sorter.decider import Decider, Setup
-from sorter.ejecting.geometry import deadline_us
-from sorter.engine import Result
-from sorter.rerun import Rerun
+from sorter.replaying.rerun import Rerun
 from sorter.settings.schema import LineSettings
+from sorter.sorting import events
+from sorter.sorting.decider import Decider, Setup
+from sorter.sorting.ejecting.geometry import deadline_us
+from sorter.sorting.engine import Result
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.health import Health
-from sorter.stream.messages import EJECT, LINE, OBJECT, STATUS, Numbering
 from sorter.stream.outputs import Outputs
 from sorter.stream.picture_checks import EndlessObject, is_dark
 from sorter.stream.ring import Batch
 from sorter.stream.status import Status
 from sorter.stream.tally import Tally
+from sorter.wire.messages import EJECT, LINE, OBJECT, STATUS, Numbering
+from sorter.wire.protocol import POSITION, Eject, Heartbeat, Position, fields_of
 from sorter_drivers.lines import Stamp, now_us
 from sorter_models.arrays import Array, Labels
 

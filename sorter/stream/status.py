@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
-from sorter.decider import Decider
+from sorter.sorting.decider import Decider
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.health import Health
-from sorter.stream.messages import EJECT, Numbering
 from sorter.stream.outputs import Outputs
 from sorter.stream.tally import Tally
+from sorter.wire.messages import EJECT, Numbering
 from sorter_drivers.lines import now_us
 
 

@@ -14,14 +14,14 @@ from starlette.routing import BaseRoute, Mount
 from starlette.staticfiles import StaticFiles
 
 from sorter.pictures.colours import PALETTE
-from sorter.web.access import Access
-from sorter.web.belt_view import Scenery
-from sorter.web.guard import Guard
-from sorter.web.line_watch import LineWatch, Wiring
-from sorter.web.live_routes import live_routes
-from sorter.web.replies import route
-from sorter.web.teaching_routes import TeachingRoutes
-from sorter.web.workspace import Workspace
+from sorter.web.http.access import Access
+from sorter.web.http.guard import Guard
+from sorter.web.http.replies import route
+from sorter.web.live.belt_view import Scenery
+from sorter.web.live.line_watch import LineWatch, Wiring
+from sorter.web.live.routes import live_routes
+from sorter.web.teaching.routes import TeachingRoutes
+from sorter.web.teaching.workspace import Workspace
 
 _STATIC = Path(__file__).with_name("static")
 

@@ -3,7 +3,7 @@ import pytest
 from openpyxl import Workbook
 from spectral.io import envi
 
-from sorter.libraries import open_libraries
+from sorter.recordings.libraries import open_libraries
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables.library import read_library
 

@@ -5,7 +5,7 @@ import pytest
 from skimage.measure import label
 
 import sorter
-from sorter.simulation import simulated_recording
+from sorter.recordings.simulation import simulated_recording
 from sorter_drivers.lines import read_lines
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import SCENES

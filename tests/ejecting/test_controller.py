@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from sorter.actuator.protocol import POSITION, Eject, Position
 from sorter.settings.schema import Actuator, Belt, Ejector, LineSettings
-from sorter.stream.messages import EJECT, Numbering
+from sorter.wire.messages import EJECT, Numbering
+from sorter.wire.protocol import POSITION, Eject, Position
 from sorter_drivers.errors import DeviceLostError
 from sorter_drivers.valves import Inputs
 from tests.ejecting.virtual_line import ACTUATOR_AHEAD_US, VirtualLine

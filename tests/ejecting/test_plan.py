@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import sorter
-from sorter import events
-from sorter.decider import Setup
-from sorter.ejecting.geometry import check_geometry, make_banks
-from sorter.ejecting.rules import Judge, check_rules, judge
 from sorter.settings.schema import Belt, Ejector, LineSettings, Outlet, Rule
+from sorter.sorting import events
+from sorter.sorting.decider import Setup
+from sorter.sorting.ejecting.geometry import check_geometry, make_banks
+from sorter.sorting.rules import Judge, check_rules, judge
 from sorter_drivers.lines import Stamp
 from tests.ejecting.virtual_line import VirtualLine
 

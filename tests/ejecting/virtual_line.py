@@ -6,9 +6,9 @@ import itertools
 import numpy as np
 
 from sorter.actuator.controller import Controller
-from sorter.actuator.protocol import HEARTBEAT, POSITION, Heartbeat, Position, fields_of
-from sorter.decider import Decider
-from sorter.stream.messages import EJECT, Numbering
+from sorter.sorting.decider import Decider
+from sorter.wire.messages import EJECT, Numbering
+from sorter.wire.protocol import HEARTBEAT, POSITION, Heartbeat, Position, fields_of
 from sorter_drivers.errors import DeviceLostError
 from sorter_drivers.valves import Inputs, Signals
 from sorter_models.labelling.pixel_labeller import Labelled

@@ -4,9 +4,9 @@ from random import Random
 import msgspec
 import pytest
 
-from sorter.actuator.protocol import HEARTBEAT, POSITION, Eject, Heartbeat, Position, fields_of
 from sorter.settings.schema import Belt, Ejector, LineSettings
-from sorter.stream.messages import EJECT
+from sorter.wire.messages import EJECT
+from sorter.wire.protocol import HEARTBEAT, POSITION, Eject, Heartbeat, Position, fields_of
 from tests.ejecting.virtual_line import ACTUATOR_AHEAD_US, VirtualLine
 from tests.fuzzing.mutations import damaged_bytes, damaged_tree, tries
 

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from sorter.ejecting.track import Track
 from sorter.settings.schema import Belt
+from sorter.sorting.ejecting.track import Track
 from sorter.stream.health import Health
 from sorter_drivers.lines import Stamp, now_us
 

@@ -11,7 +11,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from spectral.io import envi
 
 import sorter
-from sorter.simulation import simulated_recording, simulated_scan
+from sorter.recordings.simulation import simulated_recording, simulated_scan
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.materials import ROCKS, Modelled
 from sorter_drivers.simulator.scenes import SCENES

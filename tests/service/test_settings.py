@@ -5,7 +5,7 @@ import pytest
 from sorter import SorterError
 from sorter.settings.reading import read_settings
 from sorter.settings.schema import Link
-from sorter.stream.links import checked_address
+from sorter.wire.links import checked_address
 
 LINE = """
 model = "fruit.model"  # für Äpfel

@@ -24,7 +24,7 @@ from pathlib import Path
 
 import h5py, openpyxl, PIL.PngImagePlugin, scipy.io
 from sorter import SorterError
-from sorter.description import describe
+from sorter.recordings.description import describe
 from sorter.settings.reading import read_settings
 
 size = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

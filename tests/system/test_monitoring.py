@@ -18,12 +18,12 @@ import pytest
 import yaml
 
 from sorter import SorterError
-from sorter.ejecting.geometry import check_geometry
-from sorter.object_log import ObjectLog, summary_csv
 from sorter.settings.reading import read_settings
 from sorter.settings.schema import Dashboard
-from sorter.web.access import listen
-from sorter.web.image_alarms import ImageAlarms
+from sorter.sorting.ejecting.geometry import check_geometry
+from sorter.web.http.access import listen
+from sorter.web.live.image_alarms import ImageAlarms
+from sorter.web.live.object_log import ObjectLog, summary_csv
 from tests import support
 from tests.support import free_port, program, run_sorter, started, wait_until
 from tests.system.web import request, running, write_line

@@ -1,1 +1,0 @@
-"""From objects to valve pulses: rules, geometry and timing."""

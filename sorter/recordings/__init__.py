@@ -1,0 +1,1 @@
+"""Users' files as the service sees them: recordings, references, libraries and models."""

@@ -1,0 +1,1 @@
+"""From a line to pulses, with no input or output."""

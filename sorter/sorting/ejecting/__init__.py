@@ -1,0 +1,1 @@
+"""Where the nozzles are, where the belt is, and when to fire."""

@@ -1,0 +1,1 @@
+"""Making models, and scoring them."""

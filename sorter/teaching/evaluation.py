@@ -1,0 +1,157 @@
+"""Scoring a model on labelled recordings, through the same pipeline that sorts."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sorter import defaults
+from sorter.errors import SorterError, user_errors
+from sorter.progress import Progress, silent
+from sorter.recordings.compatibility import check_fit
+from sorter.recordings.libraries import open_libraries
+from sorter.recordings.model_store import as_model
+from sorter.recordings.recording import PathName, Recording
+from sorter.sorting.objects import SortedObject
+from sorter.sorting.pipeline import Pipeline
+from sorter.teaching.labelled import (
+    Classes,
+    Labelled,
+    MaskNames,
+    RecordingInput,
+    Scans,
+    gather,
+    require_labels,
+)
+from sorter.teaching.scoring import UNLABELLED, Tally
+from sorter_drivers.lines import read_blocks
+from sorter_drivers.staging import staged_file
+from sorter_drivers.tables.library import Library
+from sorter_models.arrays import Array
+from sorter_models.labelling.pixel_labeller import label_spectra
+from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, label_names
+from sorter_models.model import Model, adapter_for
+
+log = logging.getLogger("sorter")
+
+
+@user_errors()
+def evaluate(
+    model: Model | PathName,
+    *,
+    scans: Scans = (),
+    classes: Classes = (),
+    background: RecordingInput | None = None,
+    libraries: Iterable[PathName] = (),
+    library_classes: Sequence[str] = (),
+    mask_names: MaskNames = None,
+    min_pixels: int = defaults.MIN_PIXELS,
+    window: int = defaults.WINDOW_LINES,
+    share: float = defaults.WINNING_SHARE,
+    report: PathName | None = None,
+    progress: Progress = silent,
+) -> dict[str, Any]:
+    """The figures that `sorter evaluate --json` prints. `report` is an HTML file to write."""
+    model = as_model(model)
+    inputs = gather(scans, classes, background, mask_names, progress)
+    shelves = open_libraries(libraries, library_classes)
+    require_labels(inputs, shelves)
+    check_fit(model, (item.recording for item in inputs), shelves)
+    tally = Tally(model.classes, _untaught(model, inputs, shelves), share)
+    for path, library in shelves.items():
+        with user_errors(path):
+            _score_library(model, library, tally)
+    with staged_file(Path(report)) if report else nullcontext() as page:
+        pictures = []
+        for item in inputs:
+            calibration = item.recording.calibration
+            pipeline = Pipeline(
+                model, calibration, min_pixels=min_pixels, window=window, share=share
+            )
+            images, objects = _sort(item.recording, pipeline, progress)
+            truth = _truth(item, tally.names)
+            if model.foreground.kind == "none":
+                images = {"pixels": images["pixels"]}
+            else:
+                tally.add_objects(truth, images["voted"], objects, min_pixels)
+            if item.belt_is_inferred:  # a threshold's guess at the belt would flatter the score
+                truth[truth == BACKGROUND] = UNLABELLED
+            tally.add_pixels(truth, images)
+            if page:
+                pictures.append(_picture(model, item.recording, truth, images))
+        scores = tally.to_dict() | {
+            "method": model.method,
+            "recordings": [
+                *(item.recording.name for item in inputs),
+                *(path.name for path in shelves),
+            ],
+            "simulated": any(item.recording.simulated for item in inputs),
+        }
+        if page:
+            from sorter.teaching.report import render_report
+
+            progress("Writing the report", 0, 0)
+            page.write_text(render_report(model, scores, pictures), encoding="utf-8")
+    return scores
+
+
+def _score_library(model: Model, library: Library, tally: Tally) -> None:
+    folded = [name.casefold() for name in tally.names]
+    spectra = np.concatenate(list(library.spectra.values()))
+    if adapter := adapter_for(model, spectra.shape[1], library.wavelengths_nm, of_library=True):
+        spectra = adapter.apply(spectra)
+    truth = [folded.index(name.casefold()) for name, rows in library.spectra.items() for _ in rows]
+    tally.add_spectra(np.array(truth), label_spectra(model, spectra))
+
+
+def _untaught(model: Model, inputs: list[Labelled], shelves: dict[Path, Library]) -> list[str]:
+    """The inputs' classes that the model lacks."""
+    known = {name.casefold() for name in (*label_names(model.classes).values(), MIXED_NAME)}
+    given = dict.fromkeys(name for item in inputs for name in item.mask.names)
+    given |= dict.fromkeys(name for library in shelves.values() for name in library.spectra)
+    untaught = [name for name in given if name.casefold() not in known]
+    if untaught and set(untaught) >= set(given) - {BACKGROUND_NAME}:
+        raise SorterError(
+            f"the model knows {', '.join(model.classes)}, and the input has only "
+            f"{', '.join(untaught)}; use the same class names, with --mask-names for a PNG"
+        )
+    if untaught:
+        log.warning(
+            "the model was not taught %s; those pixels count as errors", ", ".join(untaught)
+        )
+    return untaught
+
+
+def _truth(item: Labelled, names: tuple[str, ...]) -> Array:
+    folded = [name.casefold() for name in names]
+    indices = [UNLABELLED, *(folded.index(name.casefold()) for name in item.mask.names)]
+    truth: Array = np.array(indices, np.int16)[item.mask.labels]
+    return truth
+
+
+def _sort(
+    recording: Recording, pipeline: Pipeline, progress: Progress
+) -> tuple[dict[str, Array], list[SortedObject]]:
+    results = []
+    for block in read_blocks(recording.store):
+        results.append(result := pipeline.feed(block))
+        progress(f"Sorting {recording.name}", result.first_line + len(block), recording.lines)
+    results.append(pipeline.finish())
+    images = {
+        stage: np.concatenate([getattr(result, stage) for result in results])
+        for stage in ("pixels", "window", "voted")
+    }
+    return images, [item for result in results for item in result.objects]
+
+
+def _picture(model: Model, recording: Recording, truth: Array, images: dict[str, Array]) -> bytes:
+    from sorter.pictures.scans import label_picture
+
+    labels = np.where(truth > len(model.classes), UNKNOWN, truth).astype(np.uint8)
+    titles = {"pixels": "Before voting", "window": "Window vote", "voted": "Object vote"}
+    panels = {titles[stage]: image for stage, image in images.items()}
+    masked = np.ma.MaskedArray(labels, truth == UNLABELLED)
+    return label_picture(recording, {"Truth": masked, **panels}, model.classes)

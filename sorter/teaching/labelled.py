@@ -1,0 +1,183 @@
+"""What training and evaluation are given: recordings with their pixels' true classes."""
+
+import itertools
+import logging
+from collections.abc import Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sorter.errors import SorterError
+from sorter.progress import Progress
+from sorter.recordings.recording import PathName, Recording, as_recording, reflectance_blocks
+from sorter_drivers.cubes.masks import Mask, read_mask
+from sorter_models.arrays import Array, Floats, Integers
+from sorter_models.errors import ModelError
+from sorter_models.labels import BACKGROUND_NAME
+from sorter_models.sensor.bands import band_mismatch, matching_order
+from sorter_models.training.separation import separate_goods
+
+log = logging.getLogger("sorter")
+
+RecordingInput = Recording | PathName
+Scans = Iterable[tuple[RecordingInput, PathName | Mask]]
+Classes = Mapping[str, RecordingInput] | Iterable[tuple[str, RecordingInput]]
+MaskNames = Sequence[str] | Mapping[str, str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    recording: Recording
+    mask: Mask
+    belt_is_inferred: bool = False  # by a threshold, rather than labelled by the user
+
+
+def gather(
+    scans: Scans,
+    classes: Classes,
+    background: RecordingInput | None,
+    mask_names: MaskNames,
+    progress: Progress,
+) -> list[Labelled]:
+    """Open every input. Class names that differ only in case or spacing become one."""
+    pairs = classes.items() if isinstance(classes, Mapping) else classes
+    singles = [(" ".join(name.split()), as_recording(source)) for name, source in pairs]
+    belts = [recording for name, recording in singles if name.casefold() == BACKGROUND_NAME]
+    goods = [(name, recording) for name, recording in singles if recording not in belts]
+    belts += [as_recording(background)] if background else []
+    keyed, scans = _keyed(mask_names), list(scans)
+    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in scans):
+        raise SorterError("scans is a list of pairs, as in [(recording, mask)]")
+    masked = [_with_mask(as_recording(scan), mask, keyed) for scan, mask in scans]
+    _check_palettes(masked)
+    _check_names(masked, keyed)
+    recordings = [*(item.recording for item in masked), *(pair[1] for pair in goods), *belts]
+    if not recordings:
+        return []
+    first = min(recordings, key=lambda recording: recording.wavelengths_nm is None)
+    masked = [Labelled(_like(first, item.recording), item.mask) for item in masked]
+    goods = [(name, _like(first, recording)) for name, recording in goods]
+    belts = [_like(first, recording) for recording in belts]
+
+    belt_spectrum = _mean_spectrum(belts[0]) if belts and goods else None
+    inputs = masked + [_separate(*pair, belt_spectrum, progress) for pair in goods]
+    for belt in belts:
+        everywhere = np.ones((belt.lines, belt.pixels), np.uint8)
+        inputs.append(Labelled(belt, Mask(everywhere, (BACKGROUND_NAME,))))
+
+    spellings = {BACKGROUND_NAME: BACKGROUND_NAME}
+
+    def respell(item: Labelled) -> Labelled:
+        names = tuple(spellings.setdefault(name.casefold(), name) for name in item.mask.names)
+        return Labelled(item.recording, Mask(item.mask.labels, names), item.belt_is_inferred)
+
+    return [respell(item) for item in inputs]
+
+
+def require_labels(inputs: list[Labelled], libraries: Sized) -> None:
+    if not libraries and {name for item in inputs for name in item.mask.names} <= {BACKGROUND_NAME}:
+        raise SorterError(
+            "there are no labelled goods; give --scan with --mask, --class NAME=RECORDING "
+            "or --library"
+        )
+
+
+def _keyed(names: MaskNames) -> dict[str, str]:
+    """Names by the mask's value or colour."""
+    if isinstance(names, Mapping):
+        return {str(key).lower(): name for key, name in names.items()}
+    listed = names.split(",") if isinstance(names, str) else names or ()
+    pairs = [(key.strip().lower(), name) for key, _, name in (e.rpartition("=") for e in listed)]
+    free = (key for key in map(str, itertools.count(1)) if key not in dict(pairs))
+    return {key or next(free): name for key, name in pairs}
+
+
+def _check_names(masked: list[Labelled], keyed: dict[str, str]) -> None:
+    used = {name for item in masked for name in item.mask.names}
+    for key, name in keyed.items() if masked else ():
+        if " ".join(name.split()) not in used:
+            hint = "; values count from 1, and '0=NAME' names the value 0" * key.isdecimal()
+            log.warning("no mask gives the name %r to %s%s", name, key, hint)
+
+
+def _check_palettes(masked: list[Labelled]) -> None:
+    """Editors renumber a palette when they save it."""
+    meanings: dict[str, tuple[str, str]] = {}
+    for item in masked:
+        for key, meaning in (item.mask.colours | item.mask.palette).items():
+            other, origin = meanings.setdefault(key, (meaning, item.recording.origin))
+            if other != meaning:
+                colour = item.mask.palette.get(key, key)
+                raise SorterError(
+                    f"{key} is {other!r} in the mask of {origin} and {meaning!r} in that of "
+                    f"{item.recording.origin}, whose palette has another order or other colours; "
+                    f"name the colours, as in --mask-names '{colour}=NAME,...'"
+                )
+
+
+def _with_mask(recording: Recording, path: PathName | Mask, names: dict[str, str]) -> Labelled:
+    if isinstance(path, Mask):
+        return Labelled(recording, path)
+    mask = read_mask(Path(path), names)
+    lines, pixels = mask.labels.shape
+    if (lines, pixels) != (recording.lines, recording.pixels):
+        raise SorterError(
+            f"the mask {path} has {lines} lines of {pixels} pixels, and {recording.origin} has "
+            f"{recording.lines} of {recording.pixels}; use the mask made for this recording"
+        )
+    if not mask.names:
+        raise SorterError(f"the mask {path} labels no pixel: all of it is 0")
+    return Labelled(recording, mask)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Reordered(Recording):
+    """Its reflectance has another recording's order of bands. Raw lines keep their own."""
+
+    order: Integers
+
+    @property
+    def wavelengths_nm(self) -> Floats | None:
+        grid = self.calibration.wavelengths_nm
+        return None if grid is None else grid[self.order]
+
+    def reflectance(self, start: int = 0, stop: int | None = None) -> Floats:
+        return super().reflectance(start, stop)[:, self.order]
+
+
+def _like(first: Recording, other: Recording) -> Recording:
+    grids = (first.bands, first.wavelengths_nm, other.bands, other.wavelengths_nm)
+    if not (mismatch := band_mismatch(*grids)):
+        return other
+    if (order := matching_order(first.wavelengths_nm, other.wavelengths_nm)) is None:
+        raise SorterError(
+            f"{first.origin} and {other.origin} have different wavelengths ({mismatch}); "
+            "use recordings from one camera"
+        )
+    return _Reordered(**vars(other), order=order)
+
+
+def _mean_spectrum(recording: Recording) -> Floats:
+    sums = [block.mean(axis=2).sum(axis=0) for _, block in reflectance_blocks(recording)]
+    spectrum: Floats = np.sum(sums, axis=0) / recording.lines
+    return spectrum
+
+
+def _separate(
+    name: str, recording: Recording, belt_spectrum: Floats | None, progress: Progress
+) -> Labelled:
+    """Find one material's objects: by brightness, or by distance from a known belt."""
+    image: Array = np.empty((recording.lines, recording.pixels), np.float32)
+    for span, block in reflectance_blocks(recording):
+        contrast = block if belt_spectrum is None else np.abs(block - belt_spectrum[:, None])
+        image[span] = contrast.mean(axis=1)
+        progress(f"Finding objects in {recording.name}", span.stop, recording.lines)
+    try:
+        goods, belt = separate_goods(image, goods_are_high=None if belt_spectrum is None else True)
+    except ModelError as error:
+        remedy = "give the empty belt with --background, or " * (belt_spectrum is None)
+        raise SorterError(f"{recording.origin}: {error}; {remedy}label it with a mask") from error
+    log.info("%s: %s covers %.1f%% of the belt", recording.origin, name, 100 * goods.mean())
+    labels = goods + 2 * belt.astype(np.uint8)
+    return Labelled(recording, Mask(labels, (name, BACKGROUND_NAME)), belt_is_inferred=True)

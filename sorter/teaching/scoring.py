@@ -1,0 +1,87 @@
+"""Comparing label images with the truth, by pixel and by object."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sorter.sorting.objects import SortedObject
+from sorter_models.arrays import Array, Integers
+from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, UNKNOWN_NAME
+from sorter_models.training.metrics import Scores
+
+STAGES = {
+    "pixels": "Pixels before voting",
+    "window": "Pixels after the window vote",
+    "voted": "Pixels after the object vote",
+    "objects": "Objects",
+}
+UNLABELLED = -1
+
+
+def stages_in(scores: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The stages of an evaluation that have figures. Those before voting stand at its top."""
+    stages = {key: scores.get(key, scores) for key in STAGES}
+    return {key: stage for key, stage in stages.items() if stage}
+
+
+class Tally:
+    """Adds up recordings. Truth images hold indices into `names`, or `UNLABELLED`."""
+
+    def __init__(self, classes: Sequence[str], untaught: Sequence[str], share: float) -> None:
+        self.names = (BACKGROUND_NAME, *classes, *untaught, UNKNOWN_NAME, MIXED_NAME)
+        self._classes, self._share = classes, share
+        self._confusions: dict[str, Integers] = {}
+        self._spurious = 0
+        self._index_of_label = np.arange(256, dtype=np.int16)
+        self._index_of_label[UNKNOWN] = self.names.index(UNKNOWN_NAME)
+
+    def add_pixels(self, truth: Array, images: Mapping[str, Array]) -> None:
+        labelled = truth != UNLABELLED
+        for stage, labels in images.items():
+            self._add(stage, truth[labelled], self._index_of_label[labels[labelled]])
+
+    def add_spectra(self, truth: Array, labels: Array) -> None:
+        self._add("pixels", truth, self._index_of_label[labels])
+
+    def add_objects(
+        self, truth: Array, voted: Array, objects: Sequence[SortedObject], min_pixels: int
+    ) -> None:
+        """A true object is a component of the mask; it gets the label that covers most of it."""
+        from skimage.measure import label, regionprops
+
+        given = {(item.bbox, item.area): self.names.index(item.label) for item in objects}
+        found = label(voted != BACKGROUND, connectivity=2)
+        verdicts = np.zeros(found.max() + 1, int)
+        for region in regionprops(found):
+            where, (top, left, bottom, right) = tuple(region.coords.T), region.bbox
+            verdict = given.get(((top, left, bottom - 1, right - 1), region.area))
+            if verdict is None:  # it was decided in pieces
+                verdict = self._winner(self._index_of_label[voted[where]])
+            verdicts[region.label] = verdict
+            self._spurious += bool(truth[where].max() == BACKGROUND)
+        pairs = []
+        for region in regionprops(label(truth > BACKGROUND, connectivity=2)):
+            if region.area >= min_pixels:
+                where = tuple(region.coords.T)
+                verdict = int(np.bincount(verdicts[found[where]]).argmax())
+                pairs.append((self._winner(truth[where]), verdict))
+        self._add("objects", *np.array(pairs, int).reshape(-1, 2).T)
+
+    def to_dict(self) -> dict[str, Any]:
+        stages: dict[str, Any] = dict.fromkeys(STAGES)
+        for stage, confusion in self._confusions.items():
+            keep = () if stage == "objects" else self._classes
+            stages[stage] = Scores(self.names, confusion).without_unused(keep).to_dict()
+        if stages["objects"]:
+            stages["objects"]["spurious"] = self._spurious
+        return {**stages.pop("pixels"), **stages}
+
+    def _winner(self, indices: Array) -> int:
+        counts = np.bincount(indices)
+        won = counts.max() / len(indices) > self._share
+        return int(counts.argmax()) if won else self.names.index(MIXED_NAME)
+
+    def _add(self, stage: str, truth: Array, predicted: Array) -> None:
+        confusion = Scores.count(self.names, truth, predicted).confusion
+        self._confusions[stage] = self._confusions.get(stage, 0) + confusion

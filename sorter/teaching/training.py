@@ -1,0 +1,224 @@
+"""Teaching a model from labelled recordings and libraries."""
+
+import json
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sorter import defaults
+from sorter.errors import SorterError, user_errors
+from sorter.progress import Progress, silent
+from sorter.recordings.compatibility import check_fit
+from sorter.recordings.libraries import open_libraries
+from sorter.recordings.recording import PathName, as_recording
+from sorter.teaching.labelled import (
+    Classes,
+    Labelled,
+    MaskNames,
+    RecordingInput,
+    Scans,
+    gather,
+    require_labels,
+)
+from sorter.teaching.sampling import Sampler
+from sorter_models.foreground import FOREGROUNDS
+from sorter_models.labels import BACKGROUND_NAME
+from sorter_models.model import Model
+from sorter_models.samples import Samples
+from sorter_models.training import selection
+from sorter_models.training.choices import AUTO, OFF, VOTE, Recipe
+from sorter_models.training.fitting import complete, fit_model
+from sorter_models.training.object_fitting import (
+    MIN_CLASS_OBJECTS,
+    fit_object_classifier,
+    object_channels,
+)
+
+log = logging.getLogger("sorter")
+
+_FEW_SPECTRA = 3
+_USUAL_PIXELS = 640  # for timing a model that has seen no camera
+
+
+@user_errors()
+def train(
+    *,
+    scans: Scans = (),
+    classes: Classes = (),
+    background: RecordingInput | None = None,
+    libraries: Iterable[PathName] = (),
+    library_classes: Sequence[str] = (),
+    camera: RecordingInput | None = None,
+    mask_names: MaskNames = None,
+    preprocess: Sequence[str] = (),
+    reduce: str | None = None,
+    components: float | None = None,
+    classifier: str = AUTO,
+    kernel: str | None = None,
+    line_rate: float = defaults.LINE_RATE,
+    foreground: str = AUTO,
+    unknown: str | float = "on",
+    object_classifier: str | None = None,
+    object_features: str | None = None,
+    grade: str | None = None,
+    seed: int = 0,
+    progress: Progress = silent,
+) -> Model:
+    """Train on `scans`, pairs of recording and mask; `classes`, recordings of one material each;
+    and `libraries` of spectra. The other arguments are the options of `sorter train`.
+    """
+    if foreground not in (AUTO, *FOREGROUNDS):
+        raise SorterError(f"foreground is auto, {', '.join(FOREGROUNDS)}; not {foreground!r}")
+    recipe = Recipe(
+        preprocess=tuple(preprocess.split(",") if isinstance(preprocess, str) else preprocess),
+        reduce=reduce,
+        components=components,
+        classifier=classifier,
+        kernel=kernel,
+        unknown=_sensitivity(unknown),
+        object_classifier=object_classifier or (AUTO if classifier == AUTO else VOTE),
+        object_features=object_features,
+        grade=grade or (AUTO if classifier == "wavelet" else OFF),
+        seed=seed,
+    )
+    inputs = gather(scans, classes, background, mask_names, progress)
+    shelves = open_libraries(libraries, library_classes)
+    require_labels(inputs, shelves)
+    check_fit(None, (item.recording for item in inputs), shelves)
+    lens = as_recording(camera) if camera else None
+    sampler = Sampler(inputs, progress)
+    samples = sampler.samples(shelves, lens, seed)
+    recipe = replace(
+        recipe,
+        preprocess=(*sampler.uncovered, *recipe.preprocess),
+        foreground=_foreground(inputs, samples) if foreground == AUTO else foreground,
+    )
+    if recipe.unknown and samples.from_library and samples.counts.min() < _FEW_SPECTRA:
+        log.warning(
+            "with under %d spectra of a class, other specimens of it may come out as unknown; "
+            "add spectra, or train with --unknown off",
+            _FEW_SPECTRA,
+        )
+    pixels = inputs[0].recording.pixels if inputs else lens.pixels if lens else _USUAL_PIXELS
+    with threadpool_limits(1):  # the matrices are small, and threads only wait for each other
+        model, trial = _fit_pixels(samples, recipe, pixels, line_rate, progress)
+        model = _fit_objects(model, sampler, samples, recipe, trial)
+    provenance = {
+        "recipe": asdict(trial.recipe if trial else recipe),
+        "recordings": [*(item.recording.name for item in inputs), *(path.name for path in shelves)],
+        "simulated": any(item.recording.simulated for item in inputs),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "release": version("pushbroom-sorter"),
+    }
+    return replace(model, training=json.loads(json.dumps(model.training | provenance)))
+
+
+def _sensitivity(unknown: str | float) -> float:
+    try:
+        return float({"on": 1, "off": 0}.get(str(unknown), unknown))
+    except ValueError:
+        raise SorterError(f"unknown is on, off or a sensitivity like 2; not {unknown!r}") from None
+
+
+def _foreground(inputs: list[Labelled], samples: Samples) -> str:
+    inferred = [item.belt_is_inferred for item in inputs if BACKGROUND_NAME in item.mask.names]
+    if samples.has_belt:
+        if samples.from_library:
+            log.info("if the goods differ from the belt in brightness, try --foreground mean")
+        return "mean" if inferred and all(inferred) else "class"
+    log.warning(
+        "no class is named 'background', so the foreground is 'none': every pixel gets a class, "
+        "and there are no votes and no objects. On a belt, label some of it or give --background"
+    )
+    return "none"
+
+
+def _fit_pixels(
+    samples: Samples, recipe: Recipe, pixels: int, wanted_rate: float, progress: Progress
+) -> tuple[Model, selection.Trial | None]:
+    def fitted(recipe: Recipe) -> Model:
+        progress("Fitting the model", 0, 0)
+        model = complete(fit_model(samples, recipe), samples, recipe)
+        rate = round(selection.line_rate(model, samples, pixels))
+        return replace(model, training=model.training | {"lines_per_second": rate})
+
+    trials, chosen = [], None
+    if recipe.classifier == AUTO or recipe.object_classifier == AUTO:
+        trials = selection.try_pixel_methods(samples, recipe, pixels, progress)
+    for chosen in selection.best_first(trials, wanted_rate):
+        model = fitted(chosen.recipe)  # on all samples it may be slower than in its trial
+        if (
+            model.training["lines_per_second"] >= wanted_rate
+            or chosen.lines_per_second < wanted_rate
+        ):
+            break
+        chosen.lines_per_second = model.training["lines_per_second"]
+    if chosen:
+        board = [
+            {
+                "method": trial.method,
+                "accuracy": round(trial.accuracy, 4),
+                "lines_per_second": round(trial.lines_per_second),
+                "chosen": trial is chosen,
+            }
+            for trial in sorted(trials, key=lambda trial: -trial.accuracy)
+        ]
+        model = replace(model, training=model.training | {"leaderboard": board})
+    elif recipe.classifier == AUTO:
+        by_angle = samples.from_library and len(samples.names) > 1 and recipe.foreground != "class"
+        fallback = "svm" if recipe.kernel else "sam" if by_angle else "gml"
+        model = fitted(replace(recipe, classifier=fallback))  # which raises for a bad option
+        log.warning("there are too few samples to compare methods, so this is %s", fallback)
+    else:
+        model = fitted(recipe)
+    if (rate := model.training["lines_per_second"]) < wanted_rate:
+        log.warning("one core here holds %d lines/s with this model, not %g", rate, wanted_rate)
+    return model, chosen
+
+
+def _fit_objects(
+    model: Model, sampler: Sampler, samples: Samples, recipe: Recipe, trial: selection.Trial | None
+) -> Model:
+    name, kind, share = (
+        recipe.object_classifier,
+        recipe.object_features or "all",
+        defaults.WINNING_SHARE,
+    )
+    if name in (None, VOTE):
+        return model
+    counts = sampler.count_objects(share)
+    enough = len(counts) > 1 and min(counts.values()) >= MIN_CLASS_OBJECTS
+    if name == AUTO and (not enough or model.foreground.kind == "none" or samples.from_library):
+        return model
+    if not enough or model.foreground.kind == "none":
+        raise SorterError(
+            f"an object classifier needs a foreground, and {MIN_CLASS_OBJECTS} whole objects of "
+            f"each of two classes or more; the input has {dict(counts) or 'no objects'}"
+        )
+    objects = sampler.objects(model.classes, object_channels(samples, model.kept), share)
+    training: dict[str, Any] = dict(model.training)
+    if name == AUTO:
+        results = selection.try_object_methods(objects, trial, recipe, share)
+        name, kind = chosen = selection.simplest_of_the_best(results, len(objects.labels))
+        training["object_leaderboard"] = [
+            {"method": _describe(*key), "accuracy": round(accuracy, 4), "chosen": key == chosen}
+            for key, accuracy in sorted(results.items(), key=lambda result: -result[1])
+        ]
+    if name == VOTE:
+        return replace(model, training=training)
+    assert name
+    return replace(
+        model,
+        method=f"{model.method}; objects by {_describe(name, kind)}",
+        object_classifier=fit_object_classifier(objects, name, kind, recipe.seed),
+        training=training,
+    )
+
+
+def _describe(name: str, kind: str) -> str:
+    return f"{name}({kind})" if kind else name

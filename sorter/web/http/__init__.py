@@ -1,0 +1,1 @@
+"""What both pages share: who may ask, and how replies are made."""

@@ -1,0 +1,38 @@
+"""Reading a sorter's messages."""
+
+import json
+import logging
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import zmq
+
+from sorter.errors import SorterError
+from sorter.settings.schema import Link
+from sorter.wire.links import connecting
+from sorter.wire.messages import STATUS
+
+log = logging.getLogger("sorter")
+
+_PATIENCE_MS = 5000
+_LAST_STATES = ("finished", "stopped", "failed")
+
+
+def listen(link: Link, topics: Iterable[str], *, follow: bool) -> Iterator[dict[str, Any]]:
+    """Each message's JSON, with its `topic` and any `labels`. Ends with the run unless `follow`."""
+    wanted = {topic.encode() for topic in topics}
+    with connecting(link, zmq.SUB, {}, role="viewer") as socket:
+        for topic in wanted | {STATUS}:
+            socket.subscribe(topic)
+        if not socket.poll(_PATIENCE_MS):
+            log.info("nothing yet; is the sorter running there, and does it need --keys?")
+        while True:
+            topic, *parts = socket.recv_multipart()
+            try:
+                message = {"topic": topic.decode(), **json.loads(parts[0])}
+            except (IndexError, TypeError, ValueError) as error:
+                raise SorterError(f"{link.address} is not a sorter") from error
+            if topic in wanted:
+                yield message | ({"labels": list(parts[1])} if parts[1:] else {})
+            if not follow and topic == STATUS and message.get("state") in _LAST_STATES:
+                return
