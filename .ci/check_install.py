@@ -17,8 +17,10 @@ from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-TESTS = ["drivers", "formats", "service", "camera/test_parts.py", "models/test_methods.py"]
-TESTS += ["models/test_preprocessing.py", "system/test_faults.py::test_two_sorters_on_one_host"]
+TESTS = ["drivers", "formats", "recordings", "settings", "stream", "replaying/test_replay.py"]
+TESTS += ["sorting/test_pipeline.py", "sorting/test_ore_methods.py", "teaching/test_teaching.py"]
+TESTS += ["models/classifiers/test_methods.py", "models/preprocessing"]
+TESTS += ["live/test_faults.py::test_two_sorters_on_one_host"]
 
 
 def run(*command: object, cwd: Path) -> None:
@@ -62,7 +64,8 @@ def check_wheel(folder: Path) -> None:
     shutil.copytree(ROOT / "tests", folder / "tests")
     os.environ.setdefault("SORTER_TEST_DATA", str(ROOT.parent / "shared/data"))
     tests = [f"tests/{name}" for name in TESTS]
-    run(python, "-m", "pytest", "--quiet", "--import-mode=importlib", *tests, cwd=folder)
+    options = ["--import-mode=importlib", "--ignore=tests/drivers/cameras/test_frames.py"]
+    run(python, "-m", "pytest", "--quiet", *options, *tests, cwd=folder)
 
 
 def check_git_url(folder: Path) -> None:

@@ -34,10 +34,10 @@ from sorter.recordings.simulation import simulated_scan
 from sorter_drivers.lines import now_us
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.valves.simulated import read_pulses
-from tests.camera import file_camera
+from tests.rig import file_camera
+from tests.rig.plant import IoModule
+from tests.rig.web import request
 from tests.support import SORTER, children_of, free_port, started, wait_until
-from tests.system.plant import IoModule
-from tests.system.web import request
 
 FRAMES, TRAVEL_S = 256, 0.45
 

@@ -2,7 +2,7 @@
 
 Run from the repository's root: python -m benchmarks.soak [--minutes 30]
 
-The faults and the checks are those of tests/system/faults.py. The sorter itself is never killed:
+The faults and the checks are those of tests/rig/faults.py. The sorter itself is never killed:
 a new one would hide a leak.
 """
 
@@ -18,10 +18,10 @@ from pathlib import Path
 
 import sorter
 from benchmarks.processes import memory_mb
-from tests.camera import file_camera
+from tests.rig import file_camera
+from tests.rig.faults import Plant
+from tests.rig.line import RATE, Line, further
 from tests.support import write_belt
-from tests.system.faults import Plant
-from tests.system.line import RATE, Line, further
 
 FAULTS = (
     "kill_acquisition",

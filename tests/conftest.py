@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 import sorter
-from tests.camera import file_camera
+from tests.rig import file_camera
+from tests.rig.line import Line
 from tests.support import absent, write_belt
 
 # The matrices are small, and the tests run side by side. This holds for the processes they start.
@@ -41,3 +42,8 @@ def camera(producer, tmp_path, monkeypatch):
     camera = file_camera.FileCamera(producer, tmp_path / "camera")
     monkeypatch.setenv("FILE_CAMERA", str(camera.folder))
     return camera
+
+
+@pytest.fixture
+def line(belt, camera, tmp_path):
+    return Line(belt, camera, tmp_path)

@@ -7,8 +7,8 @@ import pytest
 from sorter.settings.schema import Belt, Ejector, LineSettings
 from sorter.wire.messages import EJECT
 from sorter.wire.protocol import HEARTBEAT, POSITION, Eject, Heartbeat, Position, fields_of
-from tests.ejecting.virtual_line import ACTUATOR_AHEAD_US, VirtualLine
 from tests.fuzzing.mutations import damaged_bytes, damaged_tree, tries
+from tests.rig.virtual_line import ACTUATOR_AHEAD_US, VirtualLine
 
 MS = 1000
 

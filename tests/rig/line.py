@@ -5,8 +5,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from tests import support
+from tests.rig.plant import watching
 from tests.support import SORTER, counts_for, free_port, started
-from tests.system.plant import watching
 
 RATE = 400  # a pixel, and a line, is 1 mm
 EJECTOR = f"""

@@ -15,7 +15,7 @@ from sorter_drivers.lines import Stamp, read_blocks
 from sorter_drivers.simulator.air import NozzleBar
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import SCENES
-from tests.ejecting.virtual_line import VirtualLine
+from tests.rig.virtual_line import VirtualLine
 
 # Small rocks and few bands, to get many objects quickly. A pixel, and a line, is 1 mm.
 SCENE = replace(SCENES["ore"], wavelengths_nm=np.linspace(400, 1000, 16), radii=(4, 14))

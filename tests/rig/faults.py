@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import zmq
 
+from tests.rig.line import EJECTOR, further, stop
+from tests.rig.plant import IoModule
+from tests.rig.web import request
 from tests.support import SORTER, children_of, free_port, started, wait_until
-from tests.system.line import EJECTOR, further, stop
-from tests.system.plant import IoModule
-from tests.system.web import request
 
 CHANNELS = 7
 LATE_US = 250_000  # `max_late_ms`, and the time that a busy test may take to note a change

@@ -15,9 +15,9 @@ import sorter
 from sorter.settings.reading import read_settings
 from sorter_drivers.envi.sidecars import read_timing
 from tests import support
+from tests.rig.line import EJECTOR, RATE, RECORDING, further, stop
+from tests.rig.plant import IoModule, watching
 from tests.support import SORTER, call_sorter, free_port, run_sorter, started, wait_until
-from tests.system.line import EJECTOR, RATE, RECORDING, further, stop
-from tests.system.plant import IoModule, watching
 
 
 def test_from_the_camera_to_the_modbus_coils(line, camera):
@@ -374,7 +374,7 @@ def test_nothing_is_compiled_collected_or_piled_up_once_it_is_ready(line, camera
     line.write(EJECTOR, "[sorting]", "threads = 2")
     probes = []
     with (
-        line.running([sys.executable, Path(__file__).with_name("probed.py")]) as (
+        line.running([sys.executable, Path(__file__).parents[1] / "rig/probed.py"]) as (
             process,
             watcher,
         ),

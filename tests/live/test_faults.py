@@ -12,10 +12,10 @@ import pytest
 
 import sorter
 from sorter_models.kernels.compiled import cache_folder
+from tests.rig.faults import Plant
+from tests.rig.line import EJECTOR, RATE, RECORDING, Line, further, stop
+from tests.rig.web import request
 from tests.support import SORTER, absent, counts_for, run_sorter
-from tests.system.faults import Plant
-from tests.system.line import EJECTOR, RATE, RECORDING, Line, further, stop
-from tests.system.web import request
 
 
 @pytest.fixture

@@ -14,9 +14,9 @@ import h5py
 import numpy as np
 import zmq
 
+from tests.rig.line import EJECTOR, stop
+from tests.rig.web import request
 from tests.support import SORTER, free_port, started, write_envi
-from tests.system.line import EJECTOR, stop
-from tests.system.web import request
 
 CAPPED = """
 import json, resource, sys

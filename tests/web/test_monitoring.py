@@ -25,8 +25,8 @@ from sorter.web.http.access import listen
 from sorter.web.live.image_alarms import ImageAlarms
 from sorter.web.live.object_log import ObjectLog, summary_csv
 from tests import support
+from tests.rig.web import request, running, write_line
 from tests.support import free_port, program, run_sorter, started, wait_until
-from tests.system.web import request, running, write_line
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 OURS = {"X_Requested_With": "test"}

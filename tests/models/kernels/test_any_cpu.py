@@ -18,7 +18,7 @@ from sorter_models.stages import apply_all
 from sorter_models.training.choices import Recipe
 from sorter_models.training.fitting import complete, fit_model
 
-TESTS = Path(__file__).parents[1]
+TESTS = Path(__file__).parents[2]
 OTHER_CPUS = {16: ("haswell", "+avx,+avx2,+fma"), 8: ("generic", "")}
 
 

@@ -8,7 +8,7 @@ from sorter.wire.messages import EJECT, Numbering
 from sorter.wire.protocol import POSITION, Eject, Position
 from sorter_drivers.errors import DeviceLostError
 from sorter_drivers.valves import Inputs
-from tests.ejecting.virtual_line import ACTUATOR_AHEAD_US, VirtualLine
+from tests.rig.virtual_line import ACTUATOR_AHEAD_US, VirtualLine
 
 MS = 1000
 

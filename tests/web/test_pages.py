@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import sorter
+from tests.rig.web import request, running, write_line
 from tests.support import SORTER, free_port, program, read_image, started, wait_until, write_mask
-from tests.system.web import request, running, write_line
 
 expect.set_options(timeout=60_000)
 

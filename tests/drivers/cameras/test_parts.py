@@ -6,7 +6,7 @@ from sorter_drivers.cameras.capture_clock import CaptureClock
 from sorter_drivers.cameras.counters import EncoderCounter, LineCounter
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.errors import DriverError
-from tests.camera.file_camera import CODES, payload
+from tests.rig.file_camera import CODES, payload
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from sorter.sorting.decider import Setup
 from sorter.sorting.ejecting.geometry import check_geometry, make_banks
 from sorter.sorting.rules import Judge, check_rules, judge
 from sorter_drivers.lines import Stamp
-from tests.ejecting.virtual_line import VirtualLine
+from tests.rig.virtual_line import VirtualLine
 
 BELT = Belt(speed_mm_s=1000, width_mm=70)  # a pixel, and a line, is 1 mm
 START_US = 200_000

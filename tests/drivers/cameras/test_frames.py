@@ -14,7 +14,7 @@ from sorter.stream.acquisition import Acquisition, Supervision
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.cameras.source import CameraSource
 from sorter_drivers.lines import LineFormat
-from tests.camera.file_camera import CODES, bits_of
+from tests.rig.file_camera import CODES, bits_of
 from tests.support import children_of
 
 VIKY = Path(genicam.__file__).with_name("viky.cti")
