@@ -13,7 +13,8 @@ import numpy as np
 
 from sorter.actuator.service import serve_until_told
 from sorter.errors import SorterError, user_errors
-from sorter.live.running import Requests, Show, run_line
+from sorter.live.requests import Requests, Show
+from sorter.live.running import run_line
 from sorter.progress import Progress
 from sorter.recordings.model_store import save_model
 from sorter.recordings.simulation import simulated_recording, simulated_scan

@@ -13,7 +13,8 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run a sorting line. SIGHUP reloads model, rules and references."""
-    from sorter.live.running import Requests, run_line
+    from sorter.live.requests import Requests
+    from sorter.live.running import run_line
 
     requests = Requests()
     on_stop(lambda: setattr(requests, "stop", True))

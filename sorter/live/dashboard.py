@@ -17,7 +17,7 @@ from sorter.web.live.belt_view import Scenery
 from sorter.web.live.line_watch import UseModel, Wiring
 
 if TYPE_CHECKING:
-    from sorter.sorting.decider import Setup
+    from sorter.sorting.line_path import Setup
 
 _RESTART_S, _STOP_S = 2, 2
 

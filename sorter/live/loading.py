@@ -12,8 +12,9 @@ from sorter.recordings.compatibility import compare_scales
 from sorter.recordings.model_store import load_model
 from sorter.settings.reading import read_settings, required
 from sorter.settings.schema import LineSettings
-from sorter.sorting.decider import Decider, Setup
+from sorter.sorting.decider import Decider
 from sorter.sorting.engine import Engine
+from sorter.sorting.line_path import Setup
 from sorter_drivers.cameras.conditions import differences
 from sorter_models.model import Model
 

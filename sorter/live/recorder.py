@@ -11,7 +11,7 @@ import msgspec
 from sorter.errors import SorterError
 from sorter.live.recorder_process import Note, Plan, State, record
 from sorter.sorting import events
-from sorter.sorting.decider import Setup
+from sorter.sorting.line_path import Setup
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.worker import Worker
 from sorter_models import model_file

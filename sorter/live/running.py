@@ -1,37 +1,16 @@
 """`sorter run`: a sorting line, until it is told to stop."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sorter.errors import user_errors
+from sorter.live.requests import Requests, Show
 from sorter.live.stations import open_stations
 from sorter.settings.reading import read_settings, required
 from sorter.sorting.ejecting.geometry import check_geometry
 
-if TYPE_CHECKING:
-    from sorter.replaying.files import ReplayFiles
-
 log = logging.getLogger("sorter")
-
-
-@dataclass
-class Requests:
-    """Set from a signal handler or another thread."""
-
-    stop: bool = False
-    reload: bool = False
-
-
-@dataclass
-class Show:
-    """What a demonstration adds. Its belt waits for the actuator."""
-
-    files: "ReplayFiles"
-    on_start: Callable[[str], None]  # gets the dashboard's address
-    on_progress: Callable[[int], None]
 
 
 @user_errors()

@@ -16,11 +16,12 @@ from sorter.live.feeds import Feed
 from sorter.live.loading import Loader, load_setup
 from sorter.live.recorder import Recorder
 from sorter.live.recorder_process import Plan
-from sorter.live.running import Requests, Show
+from sorter.live.requests import Requests, Show
 from sorter.live.stations import Stations
 from sorter.settings.schema import Archive, LineSettings
 from sorter.sorting import events
-from sorter.sorting.decider import Decider, Setup
+from sorter.sorting.decider import Decider
+from sorter.sorting.line_path import Setup
 from sorter.stream.outputs import Outputs
 from sorter.stream.run import Run
 from sorter.supervisor import notify_alive
@@ -56,24 +57,27 @@ def sort_line(
         facts = {"name": name, "simulated": feed.simulated}
         run = Run(acquisition, decider, settings, outputs, facts)
         stack.push(
-            lambda _, error, __: run.announce_end(error, "stopped" if requests.stop else "finished")
+            lambda _, error, __: run.status.announce_end(
+                error, "stopped" if requests.stop else "finished"
+            )
         )
+        recorder = None
         if settings.recording:
             plan = _recording_plan(settings.recording, feed)
-            outputs.recorder = stack.enter_context(Recorder(plan, acquisition))
-            outputs.recorder.note(events.Start(0, decider.sorting, setup.rules, name), setup)
+            outputs.recorder = recorder = stack.enter_context(Recorder(plan, acquisition))
+            recorder.note(events.Start(0, decider.sorting, setup.rules, name), setup)
         stack.callback(acquisition.close)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         loader = Loader(path, settings, feed, decider, stack.enter_context(ThreadPoolExecutor(1)))
-        chores = _Chores(run, decider, feed, loader, requests, outputs.recorder, dashboard, show)
+        chores = _Chores(run, decider, feed, loader, requests, recorder, dashboard, show)
         if dashboard:
             chores.await_dashboard(dashboard)
         if show:
             run.await_actuator()
         rest_collector()
         run.sort(chores)
-    return run.summary()
+    return run.status.summary()
 
 
 @dataclass

@@ -138,7 +138,7 @@ class _Player:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if self.run:
-            self.run.announce_end(error, "finished")
+            self.run.status.announce_end(error, "finished")
 
     def play(self, recording: Recording, folder: Path | None) -> dict[str, Any]:
         rerun = Rerun(recording, enabled=self.passes == 1)
@@ -155,9 +155,10 @@ class _Player:
             decider = Decider(setup, settings, source.format, now_us, cuts=cuts)
             if self.publisher and not self.run:
                 self.publisher.await_subscribers(self.wait_subscribers)
-            outputs = Outputs(self.publisher, self.actuator)
+            files = None
             if folder:
-                outputs.files = stack.enter_context(replay_files(folder, self.model, recording))
+                files = stack.enter_context(replay_files(folder, self.model, recording))
+            outputs = Outputs(self.publisher, self.actuator, files)
             facts = {"recording": recording.name, "simulated": recording.simulated}
             if rerun.start and rerun.start.name:
                 facts["name"] = rerun.start.name
@@ -167,10 +168,10 @@ class _Player:
                 run.await_actuator()
             task = f"Sorting {recording.name}"
             run.sort(lambda: self.progress(task, run.tally.lines, source.lines))
-        summary = run.summary()
-        if folder and outputs.files:
+        summary = run.status.summary()
+        if folder and files:
             self.progress("Drawing the preview", 0, 0)
-            overview = (folder, recording, rerun.timing, outputs.files.names[1:], summary)
+            overview = (folder, recording, rerun.timing, files.names[1:], summary)
             with ThreadPoolExecutor(1) as pool:
                 drawing = pool.submit(
                     write_overview, *overview, voted=self.model.foreground.kind != "none"

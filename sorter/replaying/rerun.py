@@ -13,7 +13,8 @@ from sorter.recordings.model_store import load_model
 from sorter.recordings.recording import Recording, open_recording
 from sorter.settings.schema import Rule
 from sorter.sorting import events
-from sorter.sorting.decider import Decider, Setup
+from sorter.sorting.decider import Decider
+from sorter.sorting.line_path import Setup
 from sorter.sorting.rules import rules_fit
 from sorter.stream.ring import Batch
 from sorter_drivers.envi.cube import Cube

@@ -1,1 +1,1 @@
-"""From a line to pulses, with no input or output."""
+"""From a line to pulses, with no input or output. `line_path` is the place to start."""

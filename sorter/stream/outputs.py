@@ -1,16 +1,31 @@
 """Where a run's results go."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
-from sorter.live.recorder import Recorder
-from sorter.replaying.files import ReplayFiles
+from sorter.sorting.engine import Result
+from sorter.sorting.events import Event
+from sorter.sorting.line_path import Setup
 from sorter.wire.actuator_link import ActuatorLink
 from sorter.wire.publisher import Publisher
+
+
+class ResultFiles(Protocol):
+    def add(self, result: Result, object_messages: list[bytes]) -> None: ...
+
+    def use_classes(self, classes: Sequence[str]) -> None: ...
+
+
+class EventRecorder(Protocol):
+    def note(self, event: Event, setup: Setup) -> None: ...
+
+    def facts(self) -> dict[str, Any]: ...
 
 
 @dataclass
 class Outputs:
     publisher: Publisher | None = None
     actuator: ActuatorLink | None = None
-    files: ReplayFiles | None = None
-    recorder: Recorder | None = None
+    files: ResultFiles | None = None
+    recorder: EventRecorder | None = None

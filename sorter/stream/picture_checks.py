@@ -1,11 +1,37 @@
 """Faults that show in what the camera sees, and that must not wait for the dashboard."""
 
-from sorter.sorting.decider import Setup
+from sorter.sorting.decider import Decider
+from sorter.sorting.line_path import Setup
 from sorter.sorting.objects import SortedObject
+from sorter.stream.health import Health
 from sorter_models.arrays import Array
 
 _STEP = 8  # of the bands and pixels that are looked at
 _DARK_SHARE = 0.25  # of the empty belt's reflectance
+
+
+class Lookout:
+    """Raises these alarms. Only a `live` camera can go dark."""
+
+    def __init__(self, decider: Decider, health: Health, *, live: bool) -> None:
+        self.newest: Array | None = None  # lines, since the last review
+        self._decider, self._health, self._live = decider, health, live
+        self._endless = EndlessObject()
+
+    def see(self, item: SortedObject) -> None:
+        self._endless.see(item)
+
+    def review(self) -> None:
+        health, decider = self._health, self._decider
+        if self.newest is not None and self._live:
+            health.looked(dark=(dark := is_dark(self.newest[-1], decider.setup)))
+            if decider.planner:
+                decider.planner.in_darkness = health.dark
+                if not dark:
+                    decider.planner.saw_light()
+        self.newest = None
+        if not (decider.planner and decider.planner.by_lines):  # bulk material has no gaps
+            health.set_alarm("endless_object", self._endless.alarm_at(decider.engine.next_line))
 
 
 def is_dark(line: Array, setup: Setup) -> bool:

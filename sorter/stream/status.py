@@ -1,33 +1,80 @@
-"""The content of a `status` message."""
+"""How a run is doing: the `status` message, the actuator's heartbeat, and the summary."""
 
-from dataclasses import dataclass
+import time
 from datetime import UTC, datetime
 from typing import Any
 
+from sorter.settings.schema import LineSettings
 from sorter.sorting.decider import Decider
+from sorter.sorting.ejecting.geometry import deadline_us
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.health import Health
 from sorter.stream.outputs import Outputs
 from sorter.stream.tally import Tally
-from sorter.wire.messages import EJECT, Numbering
+from sorter.wire.messages import EJECT, STATUS, Numbering
+from sorter.wire.protocol import Heartbeat
 from sorter_drivers.lines import now_us
 
+PERIOD_S = 0.25
 
-@dataclass(frozen=True)
+
 class Status:
-    facts: dict[str, Any]
-    channels: int
-    deadline_us: int | None
-    acquisition: Acquisition
-    decider: Decider
-    outputs: Outputs
-    health: Health
-    tally: Tally
-    numbering: Numbering
+    """`facts` go into every message."""
 
-    def message(self, end: str | None) -> dict[str, Any]:
+    def __init__(
+        self,
+        acquisition: Acquisition,
+        decider: Decider,
+        settings: LineSettings,
+        outputs: Outputs,
+        facts: dict[str, Any],
+    ) -> None:
+        track = decider.planner.track if decider.planner else None
+        self.health = Health(acquisition, outputs.actuator, track, settings.triggered)
+        self.tally = Tally()
+        self.numbering = Numbering(facts.get("name"))
+        self.due = 0.0  # the next message, on the monotonic clock
+        self.outages = 0  # that the decider has been told of
+        self._acquisition, self._decider = acquisition, decider
+        self._out, self._facts = outputs, facts
+        self._channels = settings.ejector.all_channels if settings.ejector else 0
+        self._deadline_us = deadline_us(settings)
+        self._stalls = 0
+
+    def review(self) -> None:
+        """Bring the alarms up to date."""
+        publisher = self._out.publisher
+        if publisher and publisher.stalls > self._stalls:
+            self._stalls = publisher.stalls
+            text = "a subscriber has stopped reading; going on without it"
+            self.health.mention("subscriber", text)
+        self.health.review()
+
+    def announce(self, end: str | None = None) -> None:
         """`end` is the state of a run that is over."""
-        references, acquisition = self.decider.setup.references, self.acquisition
+        self.due = time.monotonic() + PERIOD_S
+        if publisher := self._out.publisher:
+            publisher.read_subscriptions()
+            publisher.send(STATUS, self.numbering.encode(STATUS, self._message(end)))
+
+    def announce_end(self, error: BaseException | None, otherwise: str) -> None:
+        failed = isinstance(error, Exception)
+        self.announce("failed" if failed else "stopped" if error else otherwise)
+
+    def answer_actuator(self) -> None:
+        if self._out.actuator:
+            self._out.actuator.answer(self.numbering, self._heartbeat)
+
+    def summary(self) -> dict[str, Any]:
+        return {"run": self.numbering.run, **self._counters(), "timings": self.tally.timings()}
+
+    def _heartbeat(self, asked_us: int) -> Heartbeat:
+        health, ejects = self.health, self.numbering.sent(EJECT)
+        condition = (self.outages, health.inspecting, health.just_lost_lines)
+        return Heartbeat(asked_us, now_us(), self._channels, ejects, *condition)
+
+    def _message(self, end: str | None) -> dict[str, Any]:
+        references, acquisition = self._decider.setup.references, self._acquisition
         age_hours = references.age_hours if references else None
         ready = self.health.ready and not end
         return {
@@ -36,27 +83,26 @@ class Status:
             "alarms": self.health.alarms,
             "t_us": now_us(),
             "utc": datetime.now(UTC).isoformat(timespec="microseconds"),
-            "channels": self.channels,
+            "channels": self._channels,
             "ring_fill": min(1, round(acquisition.ring.unread / acquisition.layout.slots, 4)),
             "reference_age_s": None if age_hours is None else round(3600 * age_hours),
-            "deadline_us": self.deadline_us,
+            "deadline_us": self._deadline_us,
             "latency": self.tally.latency(),
-            **self.counters(),
+            **self._counters(),
         }
 
-    def counters(self) -> dict[str, Any]:
-        """These stand in the run's summary too."""
-        out = self.outputs
+    def _counters(self) -> dict[str, Any]:
+        out = self._out
         return {
-            **self.facts,
-            "classes": list(self.decider.setup.model.classes),
-            "pixels": self.acquisition.layout.format.pixels,
+            **self._facts,
+            "classes": list(self._decider.setup.model.classes),
+            "pixels": self._acquisition.layout.format.pixels,
             "lines": self.tally.lines + self.health.lines_lost,
             "lines_sorted": self.tally.lines,
             **self.health.counters(),
             **self.tally.objects(),
             "ejects": self.numbering.sent(EJECT),
-            "swaps": self.decider.swaps,
+            "swaps": self._decider.swaps,
             "actuator": out.actuator and out.actuator.facts(),
             "recorder": out.recorder and out.recorder.facts(),
         }

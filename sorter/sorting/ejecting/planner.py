@@ -1,14 +1,14 @@
 """The eject plan: which valves open when. All of it counts from capture, not from arrival."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
 from sorter.settings.schema import ACCEPT, REJECT, Belt, Ejector
 from sorter.sorting.ejecting.geometry import Bank, make_banks
 from sorter.sorting.ejecting.track import Track
-from sorter.sorting.objects import SortedObject
 from sorter.wire.protocol import Eject
 from sorter_drivers.lines import Stamp
 from sorter_models.arrays import Array, Labels
@@ -17,11 +17,28 @@ _LINE_PULSE_STEPS = 1.5  # so that the pulses of neighbouring lines overlap
 _BLIND_PULSE_US = 200_000
 
 
+class Target(Protocol):
+    """What aiming needs to know of an object."""
+
+    @property
+    def id(self) -> int: ...
+
+    @property
+    def action(self) -> str: ...
+
+    @property
+    def bbox(self) -> tuple[int, int, int, int]: ...
+
+    @property
+    def flags(self) -> tuple[str, ...]: ...
+
+
 class Planner:
     def __init__(self, belt: Belt, ejector: Ejector, pixels: int, latency_ms: float) -> None:
         self.track = Track(belt)
         self.by_lines = ejector.by_lines
         self.rejects_unseen = ejector.on_uninspected != ACCEPT
+        self.in_darkness = False  # then the lines count as unseen belt
         self._belt, self._ejector = belt, ejector
         self._banks = make_banks(belt, ejector, pixels)
         self._nearest_mm = ejector.nearest_nozzles_mm
@@ -33,7 +50,21 @@ class Planner:
         self._blind_until_us: int | None = None  # how far unseen belt has been rejected
         self._covered_mm = -math.inf  # how far the belt was seen in light, or rejected as dark
 
-    def for_object(self, item: SortedObject) -> Eject:
+    def for_belt(
+        self, pixels: Labels, window: Labels, stamps: list[Stamp], clock: Callable[[], int]
+    ) -> list[Eject]:
+        """Move the belt on by these lines, as labelled before and after the window vote."""
+        before = self.track.last
+        self.track.add(stamps)
+        pulses = self.for_gap(before, stamps[0], clock()) + self.for_lines(pixels, window, stamps)
+        return pulses + self.for_darkness(stamps[-1], clock()) if self.in_darkness else pulses
+
+    def for_objects(self, items: Sequence[Target]) -> list[Eject]:
+        self.track.count_objects(sum("length_limit" not in item.flags for item in items))
+        rejects = (item for item in items if item.action != ACCEPT)
+        return [] if self.by_lines else [self.for_object(item) for item in rejects]
+
+    def for_object(self, item: Target) -> Eject:
         top, left, bottom, right = item.bbox
         bank, track = self._banks[item.action], self.track
         start_mm, stop_mm = (track.position_mm(track.stamp_of(line)) for line in (top, bottom))

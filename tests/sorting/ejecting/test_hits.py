@@ -9,7 +9,7 @@ import pytest
 import sorter
 from sorter.recordings.simulation import simulated_recording, simulated_scan
 from sorter.settings.schema import Belt, Ejector, LineSettings, Rule
-from sorter.sorting.decider import Setup
+from sorter.sorting.line_path import Setup
 from sorter_drivers.cameras.capture_clock import CaptureClock
 from sorter_drivers.lines import Stamp, read_blocks
 from sorter_drivers.simulator.air import NozzleBar

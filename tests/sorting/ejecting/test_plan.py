@@ -4,8 +4,8 @@ import pytest
 import sorter
 from sorter.settings.schema import Belt, Ejector, LineSettings, Outlet, Rule
 from sorter.sorting import events
-from sorter.sorting.decider import Setup
 from sorter.sorting.ejecting.geometry import check_geometry, make_banks
+from sorter.sorting.line_path import Setup
 from sorter.sorting.rules import Judge, check_rules, judge
 from sorter_drivers.lines import Stamp
 from tests.rig.virtual_line import VirtualLine
@@ -171,7 +171,7 @@ def test_belt_that_passes_in_darkness_is_rejected_and_no_other(line_with, convey
     feed(line, labels := pear(slice(0), length=3500), range(1400))
     line.decider.planner.saw_light()
     for first, last, dark in ((1400, 1900, False), (1900, 2200, True), (2200, 3500, False)):
-        line.decider.in_darkness = dark
+        line.decider.planner.in_darkness = dark
         feed(line, labels, range(first, last))
     assert [channel for channel, *_ in line.pulses] == [*range(7)] * (policy == "reject")
     for _, *times_us in line.pulses:
@@ -184,7 +184,7 @@ def test_a_belt_that_starts_in_the_dark_is_rejected_from_its_start(line_with):
     for number in range(1500):
         if number == 100:
             line.decider.planner.saw_light()
-            line.decider.in_darkness = True
+            line.decider.planner.in_darkness = True
         t_us = START_US + 1000 * number
         line.sort(np.zeros(70, np.uint8), Stamp(number, t_us, t_us, max(0, number - 500)))
     assert line.open[0] - START_US == pytest.approx(800_000, abs=2000)
