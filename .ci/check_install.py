@@ -13,11 +13,14 @@ import tempfile
 import time
 import tomllib
 import urllib.request
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-TESTS = ["drivers", "formats", "recordings", "settings", "stream", "replaying/test_replay.py"]
+TESTS = ["drivers/envi", "drivers/cubes", "drivers/tables", "drivers/simulator"]
+TESTS += ["drivers/test_staging.py", "drivers/cameras/test_parts.py"]
+TESTS += ["formats", "recordings", "settings", "stream", "replaying/test_replay.py"]
 TESTS += ["sorting/test_pipeline.py", "sorting/test_ore_methods.py", "teaching/test_teaching.py"]
 TESTS += ["models/classifiers/test_methods.py", "models/preprocessing"]
 TESTS += ["live/test_faults.py::test_two_sorters_on_one_host"]
@@ -53,9 +56,20 @@ def oldest_versions() -> list[str]:
     return [entry.partition(",")[0].replace(">=", "==") for entry in declared]
 
 
+def check_contents(wheel: Path) -> None:
+    command = ["git", "ls-files", "sorter", "drivers", "models"]
+    tracked = subprocess.check_output(command, cwd=ROOT, text=True).split()
+    wanted = {re.sub("^(drivers|models)/", "", name) for name in tracked}
+    with zipfile.ZipFile(wheel) as archive:
+        if missing := wanted - set(archive.namelist()):
+            sys.exit(f"the wheel lacks {', '.join(sorted(missing))}")
+    print(f"wheel: it holds all {len(wanted)} files")
+
+
 def check_wheel(folder: Path) -> None:
     run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", ROOT, cwd=folder)
     [wheel] = folder.glob("*.whl")
+    check_contents(wheel)
     run(sys.executable, "-m", "venv", venv := folder / "wheel", cwd=folder)
     python = venv / "bin/python"
     run(python, "-m", "pip", "install", "--quiet", wheel, *oldest_versions(), cwd=folder)
@@ -64,8 +78,7 @@ def check_wheel(folder: Path) -> None:
     shutil.copytree(ROOT / "tests", folder / "tests")
     os.environ.setdefault("SORTER_TEST_DATA", str(ROOT.parent / "shared/data"))
     tests = [f"tests/{name}" for name in TESTS]
-    options = ["--import-mode=importlib", "--ignore=tests/drivers/cameras/test_frames.py"]
-    run(python, "-m", "pytest", "--quiet", *options, *tests, cwd=folder)
+    run(python, "-m", "pytest", "--quiet", "--import-mode=importlib", *tests, cwd=folder)
 
 
 def check_git_url(folder: Path) -> None:

@@ -24,7 +24,7 @@ from sorter_models.object_classifier import Moments
 from sorter_models.preprocessing import fit_steps
 from sorter_models.preprocessing.reduction import REDUCTIONS
 from sorter_models.samples import Samples
-from sorter_models.training.choices import Recipe
+from sorter_models.training.choices import Choices
 from sorter_models.training.fitting import fit_model, unmix_spectra
 from sorter_models.training.object_fitting import TrainingObjects, fit_object_classifier
 
@@ -68,7 +68,7 @@ def brightness(data: Path) -> None:
     truth, gains = np.array(test.names)[test.targets], (0.5, 0.75, 1, 1.25, 1.5)
 
     def row(classifier: str) -> list[object]:
-        model = fit_model(lesson, Recipe(classifier=classifier))
+        model = fit_model(lesson, Choices(classifier=classifier))
         names = np.array(["", *model.classes])
         guesses = (names[label_spectra(model, gain * test.spectra)] for gain in gains)
         return [classifier, *(float(np.mean(guess == truth)) for guess in guesses)]
@@ -83,16 +83,16 @@ def noise(data: Path) -> None:
     level = np.sqrt(np.square(clean.spectra).mean(axis=1, keepdims=True))
     white = np.random.default_rng(0).normal(size=clean.spectra.shape) * level
 
-    def accuracy(recipe: Recipe, snr_db: int) -> float:
+    def accuracy(choices: Choices, snr_db: int) -> float:
         noisy, right = replace(clean, spectra=clean.spectra + white * 10 ** (-snr_db / 20)), []
         for fold in range(5):
-            model, held = fit_model(noisy.take(folds != fold), recipe), noisy.take(folds == fold)
+            model, held = fit_model(noisy.take(folds != fold), choices), noisy.take(folds == fold)
             right += (label_spectra(model, held.spectra) == held.targets + 1).tolist()
         return float(np.mean(right))
 
     def row(classifier: str, steps: tuple[str, ...]) -> list[object]:
-        recipe = Recipe(steps, "none", classifier=classifier)
-        return [" + ".join([*steps, classifier]), *(accuracy(recipe, snr) for snr in decibels)]
+        choices = Choices(steps, "none", classifier=classifier)
+        return [" + ".join([*steps, classifier]), *(accuracy(choices, snr) for snr in decibels)]
 
     pairs = product(
         ("logitboost", "gentleboost", "ls-svm"), ((), ("smooth=80",), ("derivative=80",))

@@ -3,6 +3,7 @@
 import io
 import logging
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -18,6 +19,7 @@ from spectral.io import envi
 
 from sorter import cli
 
+ROOT = Path(__file__).parents[1]
 SORTER = [sys.executable, "-m", "sorter"]
 WAVELENGTHS = np.linspace(500, 900, 12)
 SPECTRA = np.array([np.full(12, 0.05), np.linspace(0.2, 0.8, 12), np.linspace(0.7, 0.3, 12)])
@@ -122,6 +124,11 @@ def started(*command, **options):
             yield process
         finally:
             process.kill()
+
+
+def code_blocks(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
 def absent(reason):

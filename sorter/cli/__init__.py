@@ -56,7 +56,7 @@ for command in (
     summary.summary,
     bench.bench,
 ):
-    app.command()(command)
+    app.command(cls=train.TrainCommand if command is train.train else None)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -5,15 +5,23 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 from sorter import defaults
 from sorter.cli import options
 from sorter.cli.console import print_table, progress_display
 
-_CLASSIFIERS = (
-    "gml, svm, lda, pls-da, perceptron, sam, gp-oad, svm-oad, gp-se, gpc, ls-svm, logitboost, "
-    "gentleboost, gradient-boosting or wavelet. auto compares several."
-)
+
+class TrainCommand(TyperCommand):
+    """Names the classifiers only when help is asked for: their table is slow to import."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from sorter_models.classifiers import CLASSIFIERS
+
+        *names, last = CLASSIFIERS
+        option: Any = next(option for option in self.params if option.name == "classifier")
+        option.help = f"{', '.join(names)} or {last}. auto compares several."
+        super().format_help(ctx, formatter)
 
 
 def train(
@@ -38,7 +46,7 @@ def train(
         float | None,
         Option(metavar="8|0.99", help="Features to keep, or PCA's share of variance. [default: 8]"),
     ] = None,
-    classifier: Annotated[str, Option(metavar="NAME|auto", help=_CLASSIFIERS)] = "auto",
+    classifier: Annotated[str, Option(metavar="NAME|auto")] = "auto",
     kernel: Annotated[
         str | None, Option(metavar="linear|poly|rbf|sigmoid", help="For svm. [default: rbf]")
     ] = None,

@@ -14,10 +14,9 @@ from sorter.progress import Progress
 from sorter.recordings.references import PANEL, TAKEN, References, ReferenceScan, open_reference
 from sorter.settings.reading import read_settings, required
 from sorter.stream.acquisition import Acquisition
+from sorter_drivers.cameras.base import CameraTable
 from sorter_drivers.cameras.conditions import CameraFacts, differences
-from sorter_drivers.cameras.settings import CameraSettings
-from sorter_drivers.cameras.source import CameraSource
-from sorter_drivers.lines import Array, MemoryStore
+from sorter_drivers.lines import Array, MemoryStore, Source
 from sorter_drivers.staging import staged_folder
 
 KINDS = ("dark", "white")
@@ -39,8 +38,8 @@ def take_references(
     """`ask` returns when the operator has done what it says. Useless references replace nothing."""
     settings = read_settings(path)
     camera = required(settings.source, "[source]", path)
-    if not isinstance(camera, CameraSettings):
-        raise SorterError(f'{path}: only a source of kind "genicam" can be calibrated here')
+    if not isinstance(camera, CameraTable):
+        raise SorterError(f"{path}: only a camera can be calibrated, not a replay or the simulator")
     headers = dict(zip(KINDS, reference_paths(settings, path), strict=True))
     if headers["dark"] == headers["white"] or {p.suffix for p in headers.values()} != {".hdr"}:
         raise SorterError(f"{path}: dark and white under [references] must be two .hdr files")
@@ -55,10 +54,14 @@ def take_references(
             ask(f"Put the white panel across the whole scan line, with the lamps warm.{run_belt}")
         elif not facts.has_shutter:
             ask(f"Cover the lens.{run_belt}")
-        source = CameraSource(
-            camera, facts.format, facts.conditions, settings.triggered, kind == "dark"
+        source = camera.source(
+            facts.format,
+            facts.conditions,
+            triggered=settings.triggered,
+            shutter_closed=kind == "dark",
         )
-        store = MemoryStore(_capture(source, lines, f"Taking the {kind} reference", progress))
+        task = f"Taking the {kind} reference"
+        store = MemoryStore(_capture(camera, source, lines, task, progress))
         fields = facts.conditions | {TAKEN: datetime.now(UTC).isoformat(timespec="seconds")}
         fields |= {PANEL: f"{panel_reflectance:g}"} if kind == "white" else {}
         scans[kind] = ReferenceScan(f"the new {kind} reference", store, grid, fields)
@@ -80,9 +83,11 @@ def take_references(
     return report
 
 
-def _capture(source: CameraSource, lines: int, task: str, progress: Progress) -> Array:
+def _capture(
+    camera: CameraTable, source: Source, lines: int, task: str, progress: Progress
+) -> Array:
     frames, taken = source.format.empty(lines), 0
-    with Acquisition(source, supervision_of(source.settings, restarts=False)) as acquisition:
+    with Acquisition(source, supervision_of(camera, restarts=False)) as acquisition:
         while taken < lines:
             progress(task, taken, lines)
             if batch := acquisition.take(0.1):
@@ -93,7 +98,7 @@ def _capture(source: CameraSource, lines: int, task: str, progress: Progress) ->
 
 
 def _judge(references: References, facts: CameraFacts) -> dict[str, Any]:
-    full_scale = 2**facts.pixel_format.bits - 1
+    full_scale = 2**facts.bits - 1
     grid = references.white.wavelengths_nm
     dark, white = references.dark.average().mean, references.white.average().mean
     calibration = references.calibrate("the camera", facts.format, grid)

@@ -13,10 +13,8 @@ from sorter.settings.reading import required
 from sorter.settings.schema import LineSettings, ReplaySettings, SimulatorSettings
 from sorter.stream.acquisition import Supervision
 from sorter.stream.worker import call_isolated
+from sorter_drivers.cameras.base import CameraTable
 from sorter_drivers.cameras.conditions import CameraFacts, differences
-from sorter_drivers.cameras.producers import find_producers
-from sorter_drivers.cameras.settings import CameraSettings
-from sorter_drivers.cameras.source import CameraSource, probe
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.header import GAIN_KEYS
 from sorter_drivers.lines import LineFormat, Source
@@ -46,7 +44,7 @@ class Feed:
 def open_feed(settings: LineSettings, path: Path) -> Feed:
     """A camera is not touched, unless there are no references to tell its geometry."""
     source = required(settings.source, "[source]", path)
-    if isinstance(source, CameraSettings):
+    if isinstance(source, CameraTable):
         return _camera_feed(source, settings, path)
     dark, white = settings.references.dark, settings.references.white
     if isinstance(source, ReplaySettings):
@@ -62,7 +60,7 @@ def open_feed(settings: LineSettings, path: Path) -> Feed:
 
 
 def open_calibrated_feed(settings: LineSettings, path: Path) -> Feed:
-    if isinstance(settings.source, CameraSettings):
+    if isinstance(settings.source, CameraTable):
         for file in reference_paths(settings, path):
             if not file.exists():
                 raise SorterError(f"the reference {file} is missing; run `sorter calibrate {path}`")
@@ -75,11 +73,11 @@ def reference_paths(settings: LineSettings, path: Path) -> tuple[Path, Path]:
     return dark or folder / "dark.hdr", white or folder / "white.hdr"
 
 
-def probe_camera(camera: CameraSettings) -> CameraFacts:
-    return call_isolated("camera", camera.connect_timeout_s, probe, camera)
+def probe_camera(camera: CameraTable) -> CameraFacts:
+    return call_isolated("camera", camera.connect_timeout_s, camera.probe)
 
 
-def supervision_of(camera: CameraSettings, *, restarts: bool) -> Supervision:
+def supervision_of(camera: CameraTable, *, restarts: bool) -> Supervision:
     return Supervision(camera.connect_timeout_s, camera.timeout_s + _HANG_ALLOWANCE_S, restarts)
 
 
@@ -92,13 +90,13 @@ def _played(recording: Recording, source: Playback) -> Feed:
     return Feed(source, None, recording.wavelengths_nm, references, recording.calibration, fields)
 
 
-def _camera_feed(camera: CameraSettings, settings: LineSettings, path: Path) -> Feed:
-    find_producers(camera.producer)
+def _camera_feed(camera: CameraTable, settings: LineSettings, path: Path) -> Feed:
+    camera.check_installed()
     supervision = supervision_of(camera, restarts=True)
     paths = reference_paths(settings, path)
     if not any(file.exists() for file in paths):
         facts = probe_camera(camera)
-        source = CameraSource(camera, facts.format, facts.conditions, settings.triggered)
+        source = camera.source(facts.format, facts.conditions, triggered=settings.triggered)
         grid = camera.wavelengths_nm(facts.format.bands)
         return Feed(source, supervision, grid, None, None, facts.conditions)
 
@@ -110,5 +108,5 @@ def _camera_feed(camera: CameraSettings, settings: LineSettings, path: Path) -> 
     grid = camera.wavelengths_nm(format.bands)
     grid = references.white.wavelengths_nm if grid is None else grid
     calibration = references.calibrate("the camera", format, grid)
-    source = CameraSource(camera, format, references.conditions, settings.triggered)
+    source = camera.source(format, references.conditions, triggered=settings.triggered)
     return Feed(source, supervision, grid, references, calibration, references.conditions)

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from sorter import defaults
-from sorter_drivers.cameras.settings import CameraSettings
+from sorter_drivers.cameras import Cameras
+from sorter_drivers.cameras.base import CameraTable
 from sorter_drivers.settings import Count, Finite, Index, NotNegative, Positive, Table, Word
 from sorter_drivers.valves import Outputs, SimulatedSettings
 
@@ -181,7 +182,7 @@ class Dashboard(Table, frozen=True):
 class LineSettings(Table, frozen=True):
     name: str | None = None
     model: Path | None = None
-    source: CameraSettings | ReplaySettings | SimulatorSettings | None = None
+    source: Cameras | ReplaySettings | SimulatorSettings | None = None
     references: References = References()
     sorting: Sorting | None = None
     belt: Belt | None = None
@@ -197,16 +198,16 @@ class LineSettings(Table, frozen=True):
             raise ValueError("[ejector] needs the table [belt]")
         if self.actuator != Actuator() and not self.ejector:
             raise ValueError("[actuator] needs the table [ejector]")
-        camera = self.source if isinstance(self.source, CameraSettings) else None
+        camera = self.source if isinstance(self.source, CameraTable) else None
         counted = bool(self.belt and self.belt.encoder == "counter")
-        if camera and counted != bool(camera.encoder_node):
+        if camera and counted != camera.counts_encoder:
             raise ValueError(
                 '`encoder = "counter"` under [belt] and `encoder_node` under [source] go together'
             )
 
     @property
     def camera_latency_ms(self) -> float:
-        return self.source.latency_ms if isinstance(self.source, CameraSettings) else 0
+        return self.source.latency_ms if isinstance(self.source, CameraTable) else 0
 
     @property
     def triggered(self) -> bool:

@@ -31,7 +31,7 @@ from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
 from sorter_models.samples import Samples
 from sorter_models.training import selection
-from sorter_models.training.choices import AUTO, OFF, VOTE, Recipe
+from sorter_models.training.choices import AUTO, OFF, VOTE, Choices
 from sorter_models.training.fitting import complete, fit_model
 from sorter_models.training.object_fitting import (
     MIN_CLASS_OBJECTS,
@@ -74,7 +74,7 @@ def train(
     """
     if foreground not in (AUTO, *FOREGROUNDS):
         raise SorterError(f"foreground is auto, {', '.join(FOREGROUNDS)}; not {foreground!r}")
-    recipe = Recipe(
+    choices = Choices(
         preprocess=tuple(preprocess.split(",") if isinstance(preprocess, str) else preprocess),
         reduce=reduce,
         components=components,
@@ -93,12 +93,12 @@ def train(
     lens = as_recording(camera) if camera else None
     sampler = Sampler(inputs, progress)
     samples = sampler.samples(shelves, lens, seed)
-    recipe = replace(
-        recipe,
-        preprocess=(*sampler.uncovered, *recipe.preprocess),
+    choices = replace(
+        choices,
+        preprocess=(*sampler.uncovered, *choices.preprocess),
         foreground=_foreground(inputs, samples) if foreground == AUTO else foreground,
     )
-    if recipe.unknown and samples.from_library and samples.counts.min() < _FEW_SPECTRA:
+    if choices.unknown and samples.from_library and samples.counts.min() < _FEW_SPECTRA:
         log.warning(
             "with under %d spectra of a class, other specimens of it may come out as unknown; "
             "add spectra, or train with --unknown off",
@@ -106,10 +106,10 @@ def train(
         )
     pixels = inputs[0].recording.pixels if inputs else lens.pixels if lens else _USUAL_PIXELS
     with threadpool_limits(1):  # the matrices are small, and threads only wait for each other
-        model, trial = _fit_pixels(samples, recipe, pixels, line_rate, progress)
-        model = _fit_objects(model, sampler, samples, recipe, trial)
+        model, trial = _fit_pixels(samples, choices, pixels, line_rate, progress)
+        model = _fit_objects(model, sampler, samples, choices, trial)
     provenance = {
-        "recipe": asdict(trial.recipe if trial else recipe),
+        "recipe": asdict(trial.choices if trial else choices),
         "recordings": [*(item.recording.name for item in inputs), *(path.name for path in shelves)],
         "simulated": any(item.recording.simulated for item in inputs),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -139,19 +139,19 @@ def _foreground(inputs: list[Labelled], samples: Samples) -> str:
 
 
 def _fit_pixels(
-    samples: Samples, recipe: Recipe, pixels: int, wanted_rate: float, progress: Progress
+    samples: Samples, choices: Choices, pixels: int, wanted_rate: float, progress: Progress
 ) -> tuple[Model, selection.Trial | None]:
-    def fitted(recipe: Recipe) -> Model:
+    def fitted(choices: Choices) -> Model:
         progress("Fitting the model", 0, 0)
-        model = complete(fit_model(samples, recipe), samples, recipe)
+        model = complete(fit_model(samples, choices), samples, choices)
         rate = round(selection.line_rate(model, samples, pixels))
         return replace(model, training=model.training | {"lines_per_second": rate})
 
     trials, chosen = [], None
-    if recipe.classifier == AUTO or recipe.object_classifier == AUTO:
-        trials = selection.try_pixel_methods(samples, recipe, pixels, progress)
+    if choices.classifier == AUTO or choices.object_classifier == AUTO:
+        trials = selection.try_pixel_methods(samples, choices, pixels, progress)
     for chosen in selection.best_first(trials, wanted_rate):
-        model = fitted(chosen.recipe)  # on all samples it may be slower than in its trial
+        model = fitted(chosen.choices)  # on all samples it may be slower than in its trial
         if (
             model.training["lines_per_second"] >= wanted_rate
             or chosen.lines_per_second < wanted_rate
@@ -169,24 +169,28 @@ def _fit_pixels(
             for trial in sorted(trials, key=lambda trial: -trial.accuracy)
         ]
         model = replace(model, training=model.training | {"leaderboard": board})
-    elif recipe.classifier == AUTO:
-        by_angle = samples.from_library and len(samples.names) > 1 and recipe.foreground != "class"
-        fallback = "svm" if recipe.kernel else "sam" if by_angle else "gml"
-        model = fitted(replace(recipe, classifier=fallback))  # which raises for a bad option
+    elif choices.classifier == AUTO:
+        by_angle = samples.from_library and len(samples.names) > 1 and choices.foreground != "class"
+        fallback = "svm" if choices.kernel else "sam" if by_angle else "gml"
+        model = fitted(replace(choices, classifier=fallback))  # which raises for a bad option
         log.warning("there are too few samples to compare methods, so this is %s", fallback)
     else:
-        model = fitted(recipe)
+        model = fitted(choices)
     if (rate := model.training["lines_per_second"]) < wanted_rate:
         log.warning("one core here holds %d lines/s with this model, not %g", rate, wanted_rate)
     return model, chosen
 
 
 def _fit_objects(
-    model: Model, sampler: Sampler, samples: Samples, recipe: Recipe, trial: selection.Trial | None
+    model: Model,
+    sampler: Sampler,
+    samples: Samples,
+    choices: Choices,
+    trial: selection.Trial | None,
 ) -> Model:
     name, kind, share = (
-        recipe.object_classifier,
-        recipe.object_features or "all",
+        choices.object_classifier,
+        choices.object_features or "all",
         defaults.WINNING_SHARE,
     )
     if name in (None, VOTE):
@@ -203,7 +207,7 @@ def _fit_objects(
     objects = sampler.objects(model.classes, object_channels(samples, model.kept), share)
     training: dict[str, Any] = dict(model.training)
     if name == AUTO:
-        results = selection.try_object_methods(objects, trial, recipe, share)
+        results = selection.try_object_methods(objects, trial, choices, share)
         name, kind = chosen = selection.simplest_of_the_best(results, len(objects.labels))
         training["object_leaderboard"] = [
             {"method": _describe(*key), "accuracy": round(accuracy, 4), "chosen": key == chosen}
@@ -215,7 +219,7 @@ def _fit_objects(
     return replace(
         model,
         method=f"{model.method}; objects by {_describe(name, kind)}",
-        object_classifier=fit_object_classifier(objects, name, kind, recipe.seed),
+        object_classifier=fit_object_classifier(objects, name, kind, choices.seed),
         training=training,
     )
 

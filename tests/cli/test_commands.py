@@ -3,21 +3,13 @@ import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import sorter
 from sorter.bench import machine, workloads
 from sorter_models.classifiers import CLASSIFIERS, Method, linear
-from tests.support import call_sorter, read_image, run_sorter
-
-ROOT = Path(__file__).parents[2]
-
-
-def code_blocks(page, language):
-    text = (ROOT / page).read_text(encoding="utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+from tests.support import call_sorter, code_blocks, read_image, run_sorter
 
 
 def test_the_readme_and_the_api_page_work_as_written(tmp_path):
@@ -92,3 +84,10 @@ def test_the_classifier_of_the_architecture_page_sorts(belt, monkeypatch):
     scans = [(belt.scan, belt.mask)]
     model = sorter.train(scans=scans, classifier="nearest-mean", unknown="off")
     assert sorter.evaluate(model, scans=scans)["accuracy"] == 1
+
+
+def test_the_help_names_every_classifier_of_the_table(monkeypatch):
+    monkeypatch.setitem(CLASSIFIERS, "newcomer", CLASSIFIERS["lda"])
+    assert re.search(
+        r"gml,\s+svm,.*wavelet\s+or\s+newcomer", call_sorter("train", "--help").stdout, re.S
+    )

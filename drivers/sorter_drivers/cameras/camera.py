@@ -12,7 +12,7 @@ from genicam import genapi, gentl
 from harvesters.core import Callback
 
 from sorter_drivers.cameras.conditions import CameraFacts
-from sorter_drivers.cameras.pixel_formats import PIXEL_FORMATS
+from sorter_drivers.cameras.pixel_formats import PIXEL_FORMATS, PixelFormat
 from sorter_drivers.cameras.producers import describe_device, find_producers, harvester_for
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.errors import DeviceLostError, DriverError
@@ -65,7 +65,7 @@ class Camera:
         """Raises where the camera does not answer."""
         self.node("Width").get_value(False, True)  # not from the cache
 
-    def facts(self) -> CameraFacts:
+    def pixel_format(self) -> PixelFormat:
         node = self.node("PixelFormat")
         pixel_format = PIXEL_FORMATS.get(node.get_int_value())
         if pixel_format is None:
@@ -74,17 +74,21 @@ class Camera:
                 f"the camera sends {node.value}; set PixelFormat under [source.nodes] to one of "
                 f"{names}"
             )
+        return pixel_format
+
+    def facts(self) -> CameraFacts:
+        bits = self.pixel_format().bits
         flips = [axis for axis in ("pixels", "bands") if getattr(self._settings, f"flip_{axis}")]
         conditions = {
             "camera serial": self._serial,
-            "bit depth": str(pixel_format.bits),
+            "bit depth": str(bits),
             "flipped": " and ".join(flips) or "no",
             "exposure us": self._first_number("ExposureTime", "ExposureTimeAbs"),
             "camera gain": self._first_number("Gain", "GainRaw"),
         }
         format = LineFormat(self.node("Height").value, self.node("Width").value, np.dtype("u2"))
         known = {key: value for key, value in conditions.items() if value}
-        return CameraFacts(format, pixel_format, self._has(_SHUTTER_NODES[True]), known)
+        return CameraFacts(format, bits, self._has(_SHUTTER_NODES[True]), known)
 
     def set_shutter(self, *, closed: bool) -> None:
         """Does nothing where there is no shutter. It has no read-back, so this waits."""

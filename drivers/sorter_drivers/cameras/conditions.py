@@ -1,10 +1,10 @@
 """How a camera is set, and whether references were taken under the same settings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from sorter_drivers.cameras.pixel_formats import PixelFormat
 from sorter_drivers.cubes.exposure import EXPOSURE, is_same
+from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import LineFormat
 
 CONDITIONS = ("camera serial", "bit depth", "flipped", EXPOSURE, "camera gain")
@@ -13,9 +13,24 @@ CONDITIONS = ("camera serial", "bit depth", "flipped", EXPOSURE, "camera gain")
 @dataclass(frozen=True)
 class CameraFacts:
     format: LineFormat
-    pixel_format: PixelFormat
-    has_shutter: bool
-    conditions: dict[str, str]  # what references must share with the lines, as header fields
+    bits: int
+    has_shutter: bool = False
+    # What references must share with the lines, as header fields named in `CONDITIONS`.
+    conditions: dict[str, str] = field(default_factory=dict)
+
+    def require(self, format: LineFormat, conditions: Mapping[str, str]) -> None:
+        """Refuse a camera that is set otherwise than for its references."""
+        mismatch = differences(self.conditions, conditions)
+        if self.format != format:
+            mismatch = (
+                f"{self.format.pixels} pixels by {self.format.bands} bands against "
+                f"{format.pixels} by {format.bands}"
+            )
+        if mismatch:
+            raise DriverError(
+                f"the camera is set differently from its references ({mismatch}); "
+                "correct [source], or run `sorter calibrate` again"
+            )
 
 
 def differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> str:

@@ -1,4 +1,4 @@
-"""The source that takes its lines from a camera."""
+"""The source that takes its lines from a GenICam camera."""
 
 import os
 from collections.abc import Mapping
@@ -10,11 +10,10 @@ import numpy as np
 
 from sorter_drivers.cameras import pixel_formats
 from sorter_drivers.cameras.capture_clock import CaptureClock
-from sorter_drivers.cameras.conditions import CameraFacts, differences
 from sorter_drivers.cameras.counters import EncoderCounter, LineCounter
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.collector import rest_collector
-from sorter_drivers.errors import DeviceLostError, DriverError
+from sorter_drivers.errors import DeviceLostError
 from sorter_drivers.lines import Array, LineFormat, Sink, Stamp, now_us
 
 if TYPE_CHECKING:
@@ -45,35 +44,14 @@ class CameraSource:
         from sorter_drivers.cameras.camera import open_camera
 
         with open_camera(self.settings) as camera:
-            facts = camera.facts()
-            self._check(facts.format, facts.conditions)
-            pixel_formats.prepare(facts.pixel_format)
+            camera.facts().require(self.format, self.conditions)
+            pixel_formats.prepare(pixel_format := camera.pixel_format())
             camera.set_shutter(closed=self.shutter_closed)
             try:
-                _Stream(self, camera, facts.pixel_format).run(sink)
+                _Stream(self, camera, pixel_format).run(sink)
             finally:
                 if self.shutter_closed:
                     camera.set_shutter(closed=False)
-
-    def _check(self, format: LineFormat, conditions: Mapping[str, str]) -> None:
-        mismatch = differences(conditions, self.conditions)
-        if format != self.format:
-            mismatch = (
-                f"{format.pixels} pixels by {format.bands} bands against "
-                f"{self.format.pixels} by {self.format.bands}"
-            )
-        if mismatch:
-            raise DriverError(
-                f"the camera is set differently from its references ({mismatch}); "
-                "correct [source], or run `sorter calibrate` again"
-            )
-
-
-def probe(settings: CameraSettings) -> CameraFacts:
-    from sorter_drivers.cameras.camera import open_camera
-
-    with open_camera(settings) as camera:
-        return camera.facts()
 
 
 class _Stream:

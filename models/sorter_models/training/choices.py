@@ -18,7 +18,7 @@ OBJECT_CLASSIFIERS = ("lda", "svm", "gradient-boosting", "perceptron", "gpc")
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Choices:
     """None leaves a choice to the classifier's own default, or to `auto`."""
 
     preprocess: tuple[str, ...] = ()
@@ -34,7 +34,7 @@ class Recipe:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for setting, value, choices in (
+        for setting, value, allowed in (
             ("reduce", self.reduce, REDUCTIONS),
             ("classifier", self.classifier, (AUTO, *CLASSIFIERS)),
             ("kernel", self.kernel, KERNELS),
@@ -44,8 +44,8 @@ class Recipe:
             ("grade", self.grade, (OFF, AUTO, *GRADERS)),
         ):
             require(
-                value is None or value in choices,
-                f"{setting} is one of {', '.join(choices)}; not {value!r}",
+                value is None or value in allowed,
+                f"{setting} is one of {', '.join(allowed)}; not {value!r}",
             )
         require(
             self.kernel is None or self.classifier in ("svm", AUTO),

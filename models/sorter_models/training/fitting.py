@@ -22,7 +22,7 @@ from sorter_models.preprocessing.reduction import REDUCTIONS, variance_shares
 from sorter_models.samples import Samples
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear, apply_all, fold
-from sorter_models.training.choices import AUTO, OFF, Recipe
+from sorter_models.training.choices import AUTO, OFF, Choices
 from sorter_models.unknown import fit_detector
 
 _SIDE_SAMPLES = 5000  # of a class, for the unknown detector and the grader
@@ -36,48 +36,48 @@ def without_warnings() -> Iterator[None]:
         yield
 
 
-def fit_model(samples: Samples, recipe: Recipe, *, quick: bool = False) -> Model:
+def fit_model(samples: Samples, choices: Choices, *, quick: bool = False) -> Model:
     """Preprocessing, reduction, foreground and classifier. `complete` adds the rest."""
-    recipe, goods = recipe.with_defaults(), samples.goods()
+    choices, goods = choices.with_defaults(), samples.goods()
     check_class_names(goods.names)
     require(
-        samples.has_belt or recipe.foreground == "none",
-        f"the foreground {recipe.foreground!r} needs pixels of the empty belt; label a class "
+        samples.has_belt or choices.foreground == "none",
+        f"the foreground {choices.foreground!r} needs pixels of the empty belt; label a class "
         "named 'background', or give a recording of the belt with --background",
     )
     grid = samples.wavelengths_nm
-    kept = kept_bands(recipe.preprocess, samples.spectra.shape[1], grid)
+    kept = kept_bands(choices.preprocess, samples.spectra.shape[1], grid)
     spectra = [goods.of(target) for target in range(len(goods.names))]
-    foreground = Foreground(recipe.foreground)
-    if recipe.foreground == "mean":
+    foreground = Foreground(choices.foreground)
+    if choices.foreground == "mean":
         means = [pixels[:, kept].mean(axis=1) for pixels in spectra]
         foreground = fit_thresholds(samples.of(0)[:, kept].mean(axis=1), means)
-    taught = goods if recipe.foreground == "mean" else samples
+    taught = goods if choices.foreground == "mean" else samples
     require(
-        len(taught.names) > 1 or recipe.classifier == "gml",
-        f"{recipe.classifier} needs at least two classes; add one, or use gml",
+        len(taught.names) > 1 or choices.classifier == "gml",
+        f"{choices.classifier} needs at least two classes; add one, or use gml",
     )
 
-    stages, features = fit_steps(recipe.preprocess, taught.spectra.astype(float), grid)
-    shares, method = variance_shares(features), CLASSIFIERS[recipe.classifier]
-    own_count = recipe.classifier == "pls-da" and recipe.reduce == "none"
-    reduction = REDUCTIONS[recipe.reduce or "none"](
-        features, None if own_count else recipe.components
+    stages, features = fit_steps(choices.preprocess, taught.spectra.astype(float), grid)
+    shares, method = variance_shares(features), CLASSIFIERS[choices.classifier]
+    own_count = choices.classifier == "pls-da" and choices.reduce == "none"
+    reduction = REDUCTIONS[choices.reduce or "none"](
+        features, None if own_count else choices.components
     )
     stages = fold([*stages, reduction])
-    drawn = taught.at_most(method.per_class, method.in_all, recipe.seed)
+    drawn = taught.at_most(method.per_class, method.in_all, choices.seed)
 
     def mixtures() -> tuple[Floats, Floats]:
-        mixed, abundances = drawn.mixtures(MIXTURES, recipe.seed)
+        mixed, abundances = drawn.mixtures(MIXTURES, choices.seed)
         return apply_all(stages, mixed), abundances
 
     lesson = Lesson(
         features=apply_all(stages, drawn.spectra.astype(float)),
         targets=drawn.targets,
         folds=drawn.folds(),
-        kernel=recipe.kernel or "rbf",
-        components=int(recipe.components or 0) if own_count else None,
-        seed=recipe.seed,
+        kernel=choices.kernel or "rbf",
+        components=int(choices.components or 0) if own_count else None,
+        seed=choices.seed,
         quick=quick,
         mixtures=mixtures,
     )
@@ -85,7 +85,7 @@ def fit_model(samples: Samples, recipe: Recipe, *, quick: bool = False) -> Model
         classifier = method.fit(lesson)
     return Model(
         classes=goods.names,
-        method=_describe(recipe, len(reduction.matrix)),
+        method=_describe(choices, len(reduction.matrix)),
         wavelengths_nm=grid,
         used_bands=kept.astype(np.int64),
         from_library=samples.from_library,
@@ -96,7 +96,7 @@ def fit_model(samples: Samples, recipe: Recipe, *, quick: bool = False) -> Model
         class_spectra=np.array([[pixels.mean(0), pixels.std(0)] for pixels in spectra]),
         variance_shares=shares,
         training={
-            "components": len(reduction.matrix) if recipe.reduce == "pca" else None,
+            "components": len(reduction.matrix) if choices.reduce == "pca" else None,
             "belt_level": float(np.median(samples.of(0).mean(axis=1)))
             if samples.has_belt
             else None,
@@ -104,15 +104,15 @@ def fit_model(samples: Samples, recipe: Recipe, *, quick: bool = False) -> Model
     )
 
 
-def complete(model: Model, samples: Samples, recipe: Recipe) -> Model:
+def complete(model: Model, samples: Samples, choices: Choices) -> Model:
     """Add the grader and the detector of unknown material, and score it on its own samples."""
-    few, training = samples.at_most(_SIDE_SAMPLES, 10**6, recipe.seed), dict(model.training)
-    if recipe.grade != OFF:
+    few, training = samples.at_most(_SIDE_SAMPLES, 10**6, choices.seed), dict(model.training)
+    if choices.grade != OFF:
         require(len(model.classes) > 1, "a grade needs at least two classes of goods")
-        model, training["grading"] = _with_grader(model, few, recipe)
-    if recipe.unknown:
+        model, training["grading"] = _with_grader(model, few, choices)
+    if choices.unknown:
         with without_warnings():
-            detector = fit_detector(few, model.kept, recipe.unknown, _principal(model, recipe))
+            detector = fit_detector(few, model.kept, choices.unknown, _principal(model, choices))
         model = replace(model, unknown=detector)
     right = label_spectra(model, samples.spectra) == samples.targets + (not samples.has_belt)
     recalls = np.bincount(samples.targets, right) / samples.counts
@@ -121,10 +121,10 @@ def complete(model: Model, samples: Samples, recipe: Recipe) -> Model:
     return replace(model, training=training)
 
 
-def _principal(model: Model, recipe: Recipe) -> Floats | None:
+def _principal(model: Model, choices: Choices) -> Floats | None:
     """The model's principal components, where they are those of plain reflectance."""
-    recipe = recipe.with_defaults()
-    if recipe.reduce != "pca" or recipe.names_a_transform:
+    choices = choices.with_defaults()
+    if choices.reduce != "pca" or choices.names_a_transform:
         return None
     (stage,) = model.stages
     return stage.matrix if isinstance(stage, Linear) else None
@@ -141,25 +141,27 @@ def unmix_spectra(grader: Grader, spectra: Floats) -> Floats:
     return out.reshape(-1, pixels).T[1::3]
 
 
-def _with_grader(model: Model, samples: Samples, recipe: Recipe) -> tuple[Model, dict[str, object]]:
+def _with_grader(
+    model: Model, samples: Samples, choices: Choices
+) -> tuple[Model, dict[str, object]]:
     """Each way is judged by its root mean square error on fresh mixtures of the samples."""
-    mixtures, truth = samples.goods().mixtures(MIXTURES, recipe.seed + 1)
+    mixtures, truth = samples.goods().mixtures(MIXTURES, choices.seed + 1)
     graders, errors = {}, {}
     for name, kind in GRADERS.items():
         try:
-            graders[name] = kind.fit(samples, model.kept, recipe.preprocess, recipe.seed)
+            graders[name] = kind.fit(samples, model.kept, choices.preprocess, choices.seed)
         except ModelError:
-            if name == recipe.grade:
+            if name == choices.grade:
                 raise
         else:
             errors[name] = float(
                 np.sqrt(np.square(unmix_spectra(graders[name], mixtures) - truth).mean())
             )
-    chosen = min(errors, key=errors.__getitem__) if recipe.grade == AUTO else recipe.grade
+    chosen = min(errors, key=errors.__getitem__) if choices.grade == AUTO else choices.grade
     return replace(model, grader=graders[chosen]), {"method": chosen, "mixture_errors": errors}
 
 
-def _describe(recipe: Recipe, features: int) -> str:
-    steps = [*recipe.preprocess, *[f"{recipe.reduce}({features})"] * (recipe.reduce != "none")]
-    classifier = recipe.classifier + (f"({recipe.kernel})" if recipe.kernel else "")
+def _describe(choices: Choices, features: int) -> str:
+    steps = [*choices.preprocess, *[f"{choices.reduce}({features})"] * (choices.reduce != "none")]
+    classifier = choices.classifier + (f"({choices.kernel})" if choices.kernel else "")
     return " + ".join([*steps, "target detection" if classifier == "wavelet" else classifier])

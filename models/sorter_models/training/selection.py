@@ -13,7 +13,7 @@ from sorter_models.labelling.pixel_labeller import PixelLabeller, label_spectra
 from sorter_models.model import Model
 from sorter_models.samples import Samples
 from sorter_models.sensor.calibration import Calibration
-from sorter_models.training.choices import AUTO, VOTE, Recipe
+from sorter_models.training.choices import AUTO, VOTE, Choices
 from sorter_models.training.fitting import fit_model
 from sorter_models.training.object_fitting import TrainingObjects, cross_validate_objects
 
@@ -50,7 +50,7 @@ Progress = Callable[[str, int, int], None]
 
 @dataclass(eq=False)
 class Trial:
-    recipe: Recipe
+    choices: Choices
     method: str
     accuracy: float  # balanced, on held-out groups
     lines_per_second: float
@@ -59,11 +59,11 @@ class Trial:
 
 
 def try_pixel_methods(
-    samples: Samples, recipe: Recipe, pixels: int, progress: Progress
+    samples: Samples, choices: Choices, pixels: int, progress: Progress
 ) -> list[Trial]:
     """The trials, simplest first; none where no class of goods has two groups."""
-    few = samples.at_most(_TRIAL_PER_CLASS, _TRIAL_IN_ALL, recipe.seed)
-    folds, candidates = few.folds(), list(dict.fromkeys(_candidates(recipe, few)))
+    few = samples.at_most(_TRIAL_PER_CLASS, _TRIAL_IN_ALL, choices.seed)
+    folds, candidates = few.folds(), list(dict.fromkeys(_candidates(choices, few)))
     scored, trials = folds >= 0, {}
     for number, candidate in enumerate(
         candidates if scored[few.targets >= few.has_belt].any() else ()
@@ -97,7 +97,7 @@ def best_first(trials: list[Trial], wanted_rate: float) -> Iterator[Trial]:
 
 
 def try_object_methods(
-    objects: TrainingObjects, trial: Trial | None, recipe: Recipe, share: float
+    objects: TrainingObjects, trial: Trial | None, choices: Choices, share: float
 ) -> dict[tuple[str, str], float]:
     """Balanced accuracy by object, for each classifier and kind of features; simplest first."""
     results = {}
@@ -106,8 +106,8 @@ def try_object_methods(
     for name, kind in _OBJECT_CANDIDATES:
         if max(results.values(), default=0) >= 1 - TIE:
             break
-        kind = recipe.object_features or kind
-        right = cross_validate_objects(objects, name, kind, recipe.seed)
+        kind = choices.object_features or kind
+        right = cross_validate_objects(objects, name, kind, choices.seed)
         results[name, kind] = balanced_accuracy(right, objects.labels)
     return results
 
@@ -139,10 +139,10 @@ def line_rate(model: Model, samples: Samples, pixels: int) -> float:
     return 1 / quickest
 
 
-def _candidates(recipe: Recipe, samples: Samples) -> Iterator[Recipe]:
+def _candidates(choices: Choices, samples: Samples) -> Iterator[Choices]:
     """What the user has named stays as it is."""
-    if recipe.classifier != AUTO:
-        yield recipe
+    if choices.classifier != AUTO:
+        yield choices
         return
 
     # A library meets another instrument and other light, which its own folds cannot show. So
@@ -151,19 +151,19 @@ def _candidates(recipe: Recipe, samples: Samples) -> Iterator[Recipe]:
         return candidate[1] not in _BY_ANGLE, not candidate[0]
 
     ordered = list(_PIXEL_CANDIDATES)
-    if samples.from_library and recipe.foreground == "class":
+    if samples.from_library and choices.foreground == "class":
         # Dull goods differ from a belt by brightness, and a derivative drowns them in camera noise.
         ordered = [entry for entry in ordered if not entry[0] and entry[1] not in _BY_ANGLE]
     elif samples.from_library:
         ordered.sort(key=sensitivity)
     for steps, classifier, components in ordered:
-        if recipe.kernel and classifier != "svm":
+        if choices.kernel and classifier != "svm":
             continue
         yield replace(
-            recipe,
-            preprocess=recipe.preprocess + (() if recipe.names_a_transform else steps),
+            choices,
+            preprocess=choices.preprocess + (() if choices.names_a_transform else steps),
             classifier=classifier,
-            components=recipe.components or (None if recipe.reduce else components),
+            components=choices.components or (None if choices.reduce else components),
         )
 
 

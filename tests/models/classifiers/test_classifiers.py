@@ -9,7 +9,7 @@ import sorter
 from sorter_models.classifiers.svm import KERNELS, make_estimator
 from sorter_models.labelling.pixel_labeller import PixelLabeller
 from sorter_models.sensor.calibration import Calibration
-from sorter_models.training.choices import Recipe
+from sorter_models.training.choices import Choices
 from sorter_models.training.fitting import fit_model
 from tests.models.lessons import samples_of
 from tests.support import read_image
@@ -23,7 +23,7 @@ def agreement(raw, calibration, mask, classifier, kernel):
     # Few enough that the SVM's own cap leaves every one of them in.
     groups = [pixels[mask == value] for value in range(1, mask.max() + 1)]
     spectra = {str(n): group[:: len(group) // 2000 + 1] for n, group in enumerate(groups, 1)}
-    model = fit_model(samples_of(spectra), Recipe(classifier=classifier, kernel=kernel))
+    model = fit_model(samples_of(spectra), Choices(classifier=classifier, kernel=kernel))
     ours = PixelLabeller(model, calibration).label(raw).labels.ravel()
 
     samples = np.concatenate(list(spectra.values()))

@@ -15,7 +15,7 @@ from sorter_models.labels import UNKNOWN
 from sorter_models.samples import Samples
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import apply_all
-from sorter_models.training.choices import Recipe
+from sorter_models.training.choices import Choices
 from sorter_models.training.fitting import complete, fit_model
 
 TESTS = Path(__file__).parents[2]
@@ -32,8 +32,8 @@ def test_labels_are_those_of_the_formulas(pixels, bands, components):
     targets = np.arange(1200) % 3
     spectra = means[targets] + random.normal(0, 0.01, (1200, bands))
     samples = Samples(("a", "b", "c"), spectra, targets, np.arange(1200) // 30)
-    recipe = Recipe(components=components, unknown=1)
-    model = complete(fit_model(samples, recipe), samples, recipe)
+    choices = Choices(components=components, unknown=1)
+    model = complete(fit_model(samples, choices), samples, choices)
 
     shares = random.dirichlet([0.1] * 4, 300 * pixels)  # the fourth material was not taught
     counts = (1000 * (shares @ means + random.normal(0, 0.01, (len(shares), bands)))).astype("u2")

@@ -6,7 +6,7 @@ from sorter_models.errors import ModelError
 from sorter_models.labelling.pixel_labeller import label_spectra
 from sorter_models.preprocessing.reduction import REDUCTIONS
 from sorter_models.training import fitting
-from sorter_models.training.choices import Recipe
+from sorter_models.training.choices import Choices
 from tests.models.lessons import samples_of
 
 
@@ -15,8 +15,8 @@ def spectra_at(*levels, pixels=200, bands=10):
     return [random.normal(level, 0.01, (pixels, bands)) for level in levels]
 
 
-def fit_model(spectra, recipe):
-    return fitting.fit_model(samples_of(spectra), recipe)
+def fit_model(spectra, choices):
+    return fitting.fit_model(samples_of(spectra), choices)
 
 
 def test_pca_by_count_and_by_share():
@@ -35,7 +35,7 @@ def test_fuzzy_sets_are_triangles_sixteen_bands_apart():
 @pytest.mark.parametrize("belt", [0.05, 0.45, 0.95])
 def test_the_mean_threshold_learns_its_polarity(belt):
     spectra = dict(zip(("background", "dull", "bright"), spectra_at(belt, 0.2, 0.7), strict=True))
-    model = fit_model(spectra, Recipe(foreground="mean"))
+    model = fit_model(spectra, Choices(foreground="mean"))
     assert [set(label_spectra(model, pixels)) for pixels in spectra.values()] == [{0}, {1}, {2}]
 
 
@@ -43,7 +43,7 @@ def test_the_mean_threshold_learns_its_polarity(belt):
 def test_gml_survives_few_samples_and_constant_bands(reduce):
     a, b = spectra_at(0.2, 0.7, pixels=10, bands=30)
     a[:, 3] = b[:, 3] = 0.5
-    model = fit_model({"a": a, "b": np.tile(b[0], (10, 1))}, Recipe(reduce=reduce))
+    model = fit_model({"a": a, "b": np.tile(b[0], (10, 1))}, Choices(reduce=reduce))
     assert label_spectra(model, np.vstack([a, b[:1]])).tolist() == [1] * 10 + [2]
 
 
@@ -60,6 +60,6 @@ def test_gml_survives_few_samples_and_constant_bands(reduce):
         (("a",), {"classifier": "svm"}, "at least two classes"),
     ],
 )
-def test_impossible_requests_name_their_cause(names, recipe, cause):
+def test_impossible_requests_name_their_cause(names, choices, cause):
     with pytest.raises(ModelError, match=cause):
-        fit_model(dict(zip(names, spectra_at(0.2, 0.7), strict=False)), Recipe(**recipe))
+        fit_model(dict(zip(names, spectra_at(0.2, 0.7), strict=False)), Choices(**choices))

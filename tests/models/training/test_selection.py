@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sorter_models.training.choices import Recipe
+from sorter_models.training.choices import Choices
 from sorter_models.training.selection import (
     Trial,
     best_first,
@@ -26,14 +26,14 @@ def test_near_copies_do_not_flatter_the_score():
     looks = random.normal(0.5, 0.05, (2, 10, 12))
     spectra = np.tile(looks, (1, 20, 1)) + random.normal(0, 0.001, (2, 200, 12))
     samples = samples_of(dict(zip("ab", spectra, strict=True)))
-    [trial] = try_pixel_methods(samples, Recipe(classifier="sam"), 64, lambda *_: None)
+    [trial] = try_pixel_methods(samples, Choices(classifier="sam"), 64, lambda *_: None)
     assert trial.accuracy < 0.8
 
 
 def test_the_best_that_holds_the_rate_and_the_simpler_on_a_tie():
     figures = {"simple": (0.90, 900), "good": (0.950, 800), "tied": (0.951, 700), "slow": (1, 100)}
     samples = samples_of(minerals())
-    trials = [Trial(Recipe(), name, *pair, samples, None) for name, pair in figures.items()]
+    trials = [Trial(Choices(), name, *pair, samples, None) for name, pair in figures.items()]
     assert [trial.method for trial in best_first(trials, 670)] == ["good", "tied", "simple", "slow"]
     assert next(best_first(trials, 50)).method == "slow"
     assert next(best_first(trials, 5000)).method == "simple"
