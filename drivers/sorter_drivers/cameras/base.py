@@ -14,7 +14,7 @@ from sorter_drivers.settings import Finite, NotNegative, Positive, Table
 from sorter_drivers.wavelength_files import read_wavelengths
 
 
-class CameraTable(Table, frozen=True, tag_field="kind"):
+class CameraTable(Table, frozen=True, kw_only=True, tag_field="kind"):
     """The `[source]` table of a camera. `probe` and `stream` run in a process of their own."""
 
     wavelength_file: Path | None = None

@@ -48,7 +48,7 @@ def test_gml_survives_few_samples_and_constant_bands(reduce):
 
 
 @pytest.mark.parametrize(
-    ("names", "recipe", "cause"),
+    ("names", "choices", "cause"),
     [
         (("a", "mixed"), {}, "reserved"),
         (("a", "b,c"), {}, "commas"),
