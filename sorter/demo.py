@@ -1,4 +1,4 @@
-"""The demonstration: learn from one simulated belt, then sort another and fire simulated valves."""
+"""The demonstration: learn from one simulated belt, then sort a crowded one with simulated air."""
 
 import json
 import math
@@ -19,7 +19,10 @@ from sorter.progress import Progress
 from sorter.recordings.model_store import save_model
 from sorter.recordings.simulation import simulated_recording, simulated_scan
 from sorter.replaying.files import read_labels, replay_files, write_overview
+from sorter.replaying.outcome import bins
+from sorter.replaying.outcome.truth import Things
 from sorter.settings.reading import read_settings
+from sorter.settings.schema import ACCEPT, REJECT
 from sorter.stream.worker import Worker
 from sorter.teaching.training import train
 from sorter_drivers.lines import block_spans
@@ -33,7 +36,7 @@ _TRAINING_LINES = 1500
 _MAX_SECONDS = 3600
 _MATCH_PIXELS = 8  # between the centroids of a true object and the one found for it
 _DISTANCE_MM, _CHANNELS, _VALVE_DELAY_MS = 200, 64, 3
-_BRUISED_SHARE = 0.05
+_BELT_COVER, _BRUISED_SHARE = 0.35, 0.05
 _IRON, _CUT_OFF = ["hematite", "goethite", "magnetite"], 0.5
 
 _LINE = f"""\
@@ -45,6 +48,7 @@ model = "{{scene.name}}.model"
 kind = "simulator"
 scene = "{{scene.name}}"
 blended = {{scene.blended_share}}
+cover = {{scene.cover}}
 lines_per_second = {{scene.lines_per_second}}
 
 [belt]  # a pixel, and a line, is 1 mm
@@ -55,6 +59,7 @@ width_mm = {{scene.pixels}}
 nozzle_distance_mm = {_DISTANCE_MM}
 channels = {_CHANNELS}
 valve_delay_ms = {_VALVE_DELAY_MS}
+cover = 0.5  # air on the middle half of a piece spares its neighbours
 
 [[rules]]
 {{rule}}
@@ -104,6 +109,7 @@ class DemoScore:
     hits: int = 0
     misses: int = 0
     good_hit: int = 0
+    bins: dict[str, Any] = field(default_factory=dict)  # as in the summary of a replay
 
 
 @user_errors()
@@ -121,11 +127,13 @@ def run_demo(
     scene = find_scene(scene_name)
     job, rate = _JOBS[scene.name], scene.lines_per_second
     belt = SimulatedBelt(
-        find_scene(scene.name, job.blended_share), seed=2, lines=math.ceil(seconds * rate)
+        find_scene(scene.name, job.blended_share, _BELT_COVER),
+        seed=2,
+        lines=math.ceil(seconds * rate),
     )
     with staged_folder(out) as stage, tempfile.TemporaryDirectory() as scratch:
         lesson = simulated_scan(SimulatedBelt(scene, seed=1, lines=_TRAINING_LINES))
-        model = train(scans=[lesson], **job.training, progress=progress)
+        model = train(scans=[lesson], **job.training, split=True, progress=progress)
         save_model(model, stage / f"{scene.name}.model")
         text = _LINE.format(scene=belt.scene, rule=job.rule)
         (stage / "line.toml").write_text(text)
@@ -136,12 +144,12 @@ def run_demo(
             replay_files(stage, model, recording) as files,
         ):
             show = Show(files, on_start, lambda done: progress("Sorting", done, belt.lines))
-            progress("Starting the line", 0, 0)
+            progress("Starting the line, which compiles for a minute the first time", 0, 0)
             summary = run_line(config, Requests(), show=show)
             actuator.channel.send(None)
             actuator.outcome(10)
         progress("Drawing the preview", 0, 0)
-        write_overview(stage, recording, None, files.names[1:], summary)
+        write_overview(stage, recording, None, files, summary)
         score = DemoScore(summary, job.unwanted)
         _score_labels(score, belt, stage)
         _score_air(score, belt, job, Path(scratch, "valves.csv"))
@@ -203,8 +211,17 @@ def _score_air(score: DemoScore, belt: SimulatedBelt, job: _Job, valve_log: Path
     bar = NozzleBar(_CHANNELS, belt.scene.pixels, _DISTANCE_MM, 1000 * _VALVE_DELAY_MS)
     first_us, rate = score.summary["timings"]["first_capture_us"], belt.scene.lines_per_second
     air = bar.blow(read_pulses(valve_log), lambda t_us: (t_us - first_us) * rate / 1e6, belt.lines)
-    for truth in belt.objects():
-        hit, unwanted = bar.hits_centre(air, truth["centroid"]), job.applies(truth)
-        score.hits += unwanted and hit
-        score.misses += unwanted and not hit
-        score.good_hit += hit and not unwanted
+    truths = list(belt.objects())
+    hit = np.array([bar.hits_centre(air, truth["centroid"]) for truth in truths], bool)
+    unwanted = np.array([job.applies(truth) for truth in truths], bool)
+    score.hits, score.misses, score.good_hit = (
+        int(some.sum()) for some in (unwanted & hit, unwanted & ~hit, hit & ~unwanted)
+    )
+    classes, actions = belt.scene.classes, np.where(hit, REJECT, ACCEPT)
+    areas = np.reshape([[*truth["counts"].values()] for truth in truths], (-1, len(classes)))
+    rows, pixels = np.reshape([truth["centroid"] for truth in truths], (-1, 2)).T
+    things = Things(classes, areas, rows, pixels, np.where(unwanted, REJECT, ACCEPT))
+    score.bins = {
+        "outcome": bins.shares_by_class(things, actions, (ACCEPT, REJECT)),
+        "figures": bins.figures(things, actions, float(air.sum()) / rate),
+    }

@@ -1,4 +1,4 @@
-"""Reading the text files that users save."""
+"""The text files that users save, and text for their spreadsheets."""
 
 import codecs
 import logging
@@ -28,3 +28,8 @@ def read_text(path: Path, max_bytes: int) -> str:
             log.warning("%s is not UTF-8; reading it as Windows-1252", path)
             text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+
+
+def as_cell_text(cell: str) -> str:
+    """A spreadsheet would run a name such as "=1+1" as a formula."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

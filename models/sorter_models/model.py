@@ -14,6 +14,7 @@ from sorter_models.labels import check_class_names
 from sorter_models.object_classifier import ObjectClassifier
 from sorter_models.preprocessing.grids import covered, resampling
 from sorter_models.sensor.bands import band_mismatch, matching_order
+from sorter_models.splitting.pieces import Pieces
 from sorter_models.stages import MAX_FEATURES, Linear, Stage, output_size
 from sorter_models.unknown import UnknownDetector
 
@@ -37,6 +38,7 @@ class Model:
     unknown: UnknownDetector | None = None
     object_classifier: ObjectClassifier | None = None
     grader: Grader | None = None
+    pieces: Pieces | None = None  # with these it splits what touches
 
     def __post_init__(self) -> None:
         check_class_names(self.classes)
@@ -51,6 +53,7 @@ class Model:
             and (self.wavelengths_nm is None or self.wavelengths_nm.shape == (bands,))
             and (not self.unknown or self.unknown.basis.shape[1] == bands)
             and (not grader or grader.shape == (classes, output_size(grader.stages, bands)))
+            and (not self.pieces or self.foreground.kind != "none")
             and (not objects or objects.channels.size == bands)
             and (not objects or 1 <= objects.labels.min() <= objects.labels.max() <= classes),
             "the model's parts do not fit each other",

@@ -20,11 +20,12 @@ from sorter_models.foreground import Foreground
 from sorter_models.grading import Grader
 from sorter_models.model import Model
 from sorter_models.object_classifier import ObjectClassifier
+from sorter_models.splitting.pieces import Pieces
 from sorter_models.stages import Linear, Normalise, Threshold
 from sorter_models.unknown import UnknownDetector
 
 FORMAT = "pushbroom-sorter model"
-VERSION = 1
+VERSION = 2  # which adds `pieces`; a model without them is still written as version 1
 
 _MANIFEST = "model.json"
 _MAX_UNPACKED_BYTES, _MAX_MANIFEST_BYTES = 256 << 20, 4 << 20
@@ -47,6 +48,7 @@ _PARTS = (
     References,
     UnknownDetector,
     ObjectClassifier,
+    Pieces,
 )
 _TYPES = {kind.__name__: kind for kind in (*_PARTS, *_family(Classifier), *_family(Grader))}
 
@@ -72,6 +74,9 @@ def encode(model: Model) -> bytes:
             return value
 
         manifest = {"format": FORMAT, "version": VERSION, **describe(model, "arrays")}
+        if not model.pieces:
+            del manifest["pieces"]
+            manifest["version"] = 1
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, indent=1))
     return buffer.getvalue()
 
@@ -106,8 +111,8 @@ def _read(archive: zipfile.ZipFile) -> Model:
     require(manifest.pop("format") == FORMAT, "it is not a pushbroom-sorter model")
     version = manifest.pop("version")
     require(
-        version == VERSION,
-        f"it has format version {version} and this release reads version {VERSION}; "
+        version in range(1, VERSION + 1),
+        f"it has format version {version} and this release reads up to version {VERSION}; "
         "upgrade pushbroom-sorter",
     )
 

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 import msgspec
@@ -24,6 +25,7 @@ _FAULT_US = 1_000_000  # the fault signal after a pulse was dropped
 _SIGNAL_PERIOD_US = 1_000_000
 _LONGEST_PULSE_US = 60_000_000
 _CLOCK_NOISE_US = 500
+_MOST_UNANSWERED, _MOST_A_REPORT = 100_000, 1000  # outcomes of pulses
 
 
 class Controller:
@@ -44,6 +46,9 @@ class Controller:
         self._heard_us = self._accepted_us = self._next_eject = self._dropped = 0
         self._dropped_us = -math.inf
         self._safe: frozenset[int] = frozenset()  # shut until a sorter has been heard
+        # Outcomes are reported until a heartbeat answers a report that held them.
+        self._unanswered: deque[tuple[int, str]] = deque(maxlen=_MOST_UNANSWERED)
+        self._reported: deque[tuple[int, list[tuple[int, str]]]] = deque(maxlen=20)
         self._logged: str | None = ""
         self._handlers: dict[bytes, tuple[type, Callable[[Any, Envelope], None]]] = {
             protocol.HEARTBEAT: (Heartbeat, self._on_heartbeat),
@@ -114,6 +119,10 @@ class Controller:
     def report(self) -> Report:
         errors = sorted(self.schedule.errors_us)
         shares = {"median": 0.5, "p99": 0.99, "max": 1} if errors else {}
+        self._unanswered += self.schedule.settled
+        self.schedule.settled.clear()
+        settled = list(islice(self._unanswered, _MOST_A_REPORT))
+        self._reported.append((now_us := self._clock(), settled))
         return Report(
             sorter_run=self._run,
             fault=self.fault,
@@ -125,7 +134,8 @@ class Controller:
             },
             clock_offset_us=self._offset.offset_us,
             open_channels=sorted(self._panel.open_channels),
-            t_us=self._clock(),
+            t_us=now_us,
+            settled=settled,
         )
 
     @property
@@ -163,6 +173,11 @@ class Controller:
             self._accepted_us = now_us
         self._heartbeat, self._heard_us = beat, now_us
         self._count_lost(beat.ejects)
+        answered = {
+            item for t_us, items in self._reported if t_us == beat.asked_us for item in items
+        }
+        while self._unanswered and self._unanswered[0] in answered:
+            self._unanswered.popleft()
         if self._settings.safe_state == "open" and not self._sorter_fault:
             self._safe = frozenset(range(self._ejector.channels))
 
@@ -171,6 +186,8 @@ class Controller:
             log.warning("the sorter has restarted")
         self.schedule.clear()
         self.schedule.counts = Counter(dict.fromkeys(OUTCOMES, 0))
+        for outcomes in (self.schedule.settled, self._unanswered, self._reported):
+            outcomes.clear()
         self._run, self._next_eject, self._offset = run, beat.ejects, OffsetEstimate()
 
     def _on_position(self, news: Position, _: Envelope) -> None:
@@ -184,15 +201,19 @@ class Controller:
         self._next_eject += 1
         channels = [channel for channel in eject.channels if channel < self._ejector.all_channels]
         if eject.open_mm is not None and eject.close_mm is not None:
-            self.schedule.add(channels, eject.open_mm, eject.close_mm, by_position=True)
+            self.schedule.add(
+                channels, eject.open_mm, eject.close_mm, by_position=True, seq=envelope.seq
+            )
         elif eject.close_us - eject.open_us > _LONGEST_PULSE_US:
-            self.schedule.counts["missed"] += 1
+            self.schedule.count(envelope.seq, "missed")
         else:
             start, stop = (us - self._offset.offset_us for us in (eject.open_us, eject.close_us))
-            self.schedule.add(channels, start, stop, by_position=False)
+            self.schedule.add(channels, start, stop, by_position=False, seq=envelope.seq)
 
     def _count_lost(self, expected_next: int) -> None:
         self.schedule.counts["lost"] += max(0, expected_next - self._next_eject)
+        first = max(self._next_eject, expected_next - _MOST_A_REPORT)
+        self.schedule.settled += [(seq, "lost") for seq in range(first, expected_next)]
         self._next_eject = max(expected_next, self._next_eject)
 
     def _log_changes(self) -> None:

@@ -20,6 +20,7 @@ class _Pulse:
     stop: float
     channels: list[int] = field(compare=False)  # the middle ones first
     by_position: bool = field(compare=False)
+    seq: int | None = field(compare=False, default=None)
     due_us: float = field(compare=False, default=0)  # known once it starts
 
 
@@ -28,6 +29,7 @@ class Schedule:
 
     def __init__(self, belt: Belt, ejector: Ejector, max_late_us: float) -> None:
         self.counts = Counter(dict.fromkeys(OUTCOMES, 0))
+        self.settled: list[tuple[int, str]] = []  # numbers and outcomes, for the owner to take
         self.errors_us: deque[int] = deque(maxlen=2000)
         self._max_open = ejector.max_open_valves or ejector.all_channels
         self._valve_delay_us = ejector.valve_delay_ms * 1000
@@ -44,13 +46,26 @@ class Schedule:
     def pending(self) -> int:
         return sum(map(len, self._waiting.values())) + len(self._running)
 
-    def add(self, channels: list[int], start: float, stop: float, *, by_position: bool) -> None:
+    def add(
+        self,
+        channels: list[int],
+        start: float,
+        stop: float,
+        *,
+        by_position: bool,
+        seq: int | None = None,
+    ) -> None:
         if not channels or self.pending >= _MAX_PENDING:
-            self.counts["missed"] += 1
+            self.count(seq, "missed")
             return
         middle = (min(channels) + max(channels)) / 2
         ordered = sorted(set(channels), key=lambda channel: abs(channel - middle))
-        heapq.heappush(self._waiting[by_position], _Pulse(start, stop, ordered, by_position))
+        heapq.heappush(self._waiting[by_position], _Pulse(start, stop, ordered, by_position, seq))
+
+    def count(self, seq: int | None, outcome: str) -> None:
+        self.counts[outcome] += 1
+        if seq is not None:
+            self.settled.append((seq, outcome))
 
     def postpone(self, delay_us: int) -> None:
         """Shift the waiting pulses that go by the clock."""
@@ -79,7 +94,7 @@ class Schedule:
                 pulse = heapq.heappop(waiting)
                 pulse.due_us = now_us - (now - pulse.start) / self._units_a_us[by_position]
                 if now_us - pulse.due_us > self._max_late_us or now >= pulse.stop:
-                    self.counts["late"] += 1
+                    self.count(pulse.seq, "late")
                 else:
                     self._start(pulse, opened, allowed and clocks[by_position] == now)
         return frozenset(opened)
@@ -90,7 +105,7 @@ class Schedule:
         in_time = True
         for pulse in starting:
             late = written and now_us - pulse.due_us > self._max_late_us + usual_us
-            self.counts["late" if late else "fired" if written else "missed"] += 1
+            self.count(pulse.seq, "late" if late else "fired" if written else "missed")
             if late or not written:
                 self._running = [other for other in self._running if other is not pulse]
             elif not pulse.by_position:
@@ -116,7 +131,8 @@ class Schedule:
         """Drop pulses, and forget the belt. Those that had not started are missed."""
         kinds = (True,) if only_positions else (True, False)
         for kind in kinds:
-            self.counts["missed"] += len(self._waiting[kind])
+            for pulse in self._waiting[kind]:
+                self.count(pulse.seq, "missed")
             self._waiting[kind].clear()
         self._running = [pulse for pulse in self._running if pulse.by_position not in kinds]
         self._heard_us = self._measured_mm = self._reached_mm = -math.inf
@@ -124,7 +140,7 @@ class Schedule:
     def _start(self, pulse: _Pulse, opened: set[int], possible: bool) -> None:
         granted = self._grant(pulse, opened) if possible else 0
         if not granted:
-            self.counts["missed"] += 1
+            self.count(pulse.seq, "missed")
             return
         self.counts["capped"] += granted < len(pulse.channels)
         self._running.append(pulse)

@@ -129,8 +129,27 @@ def print_summary(summary: dict[str, Any]) -> None:
         print(f"Ejections: {summary['ejects']:,} planned;", counts_text(outcomes))
     elif summary["ejects"]:
         print(f"Ejections: {summary['ejects']:,} planned")
+    if any((near := summary["neighbours"] or {}).values()):
+        print("Pulses with a good neighbour in their way:", counts_text(near))
     if summary["outages"]:
         print(f"Camera outages: {summary['outages']}, for {summary['outage_seconds']:.1f} s in all")
+
+
+def print_outcome(outcome: dict[str, dict[str, float]], figures: dict[str, Any]) -> None:
+    def percent(share: float | None) -> str:
+        return "n/a" if share is None else f"{share:.1%}"
+
+    print("\nWhere each true class ends up, by area")
+    rows = [(f"  {name}", *map(percent, shares.values())) for name, shares in outcome.items()]
+    print_table([("  class", *next(iter(outcome.values()), ())), *rows])
+    print(f"  recovery of rejects: {percent(figures['recovery'])}")
+    purity, before = percent(figures["purity"]), percent(figures["feed_purity"])
+    print(f"  purity of the product: {purity}, from {before} in the feed")
+    print(f"  good product lost: {percent(figures['good_lost'])}")
+    if "grade" in figures:
+        grade, recovery = percent(figures["grade"]), percent(figures["grade_recovery"])
+        print(f"  grade of the product: {grade}, with {recovery} of the graded classes")
+    print(f"  air used: {figures['air_valve_seconds']:,.2f} valve seconds")
 
 
 def counts_text(counts: dict[str, int]) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from sorter.cli import options
-from sorter.cli.console import open_browser, print_summary, progress_display
+from sorter.cli.console import open_browser, print_outcome, print_summary, progress_display
 
 
 def demo(
@@ -21,7 +21,7 @@ def demo(
     ] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open the dashboard.")] = False,
 ) -> None:
-    """Learn from one simulated belt and sort another in real time."""
+    """Learn from one simulated belt and sort a crowded one in real time."""
     from sorter.demo import run_demo
 
     def show_page(url: str) -> None:
@@ -42,3 +42,4 @@ def demo(
     print(f"  {score.unwanted}: {score.hits} hit by air, {score.misses} missed")
     print(f"  good objects blown off: {score.good_hit}")
     print(f"\nPicture: {out / 'preview.png'}")
+    print_outcome(**score.bins)

@@ -32,6 +32,7 @@ def evaluate(
     min_pixels: options.MinPixels = None,
     window: options.Window = None,
     share: options.Share = None,
+    object_pixels: options.ObjectPixels = None,
     report: Annotated[
         Path | None, Option(metavar="FILE.html", help="Write a report with pictures.")
     ] = None,
@@ -50,6 +51,7 @@ def evaluate(
             min_pixels=defaults.MIN_PIXELS if min_pixels is None else min_pixels,
             window=defaults.WINDOW_LINES if window is None else window,
             share=defaults.WINNING_SHARE if share is None else share,
+            object_pixels=object_pixels,
             report=report,
             progress=progress,
         )

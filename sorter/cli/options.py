@@ -82,6 +82,15 @@ Share = Annotated[
         metavar="S", help=f"A class wins with more than this. [default: {defaults.WINNING_SHARE}]"
     ),
 ]
+ObjectPixels = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        min=0,
+        help="Split what touches into pieces of about this area; 0 does not split. "
+        "[default: as the model was trained]",
+    ),
+]
 Threads = Annotated[
     int | None,
     Option(

@@ -9,14 +9,23 @@ from typer import Argument, Option
 
 from sorter import defaults
 from sorter.cli import options
-from sorter.cli.console import print_json, print_summary, print_table, progress_display
+from sorter.cli.console import (
+    print_json,
+    print_outcome,
+    print_summary,
+    print_table,
+    progress_display,
+)
 
 
 def replay(
     recordings: Annotated[
         list[Path], Argument(metavar="RECORDING...", help="Headers, data files or capture folders.")
     ],
-    model: options.ModelFile,
+    model: Annotated[
+        Path | None,
+        Option(metavar="MODEL", help="From `sorter train`. [default: that of --config]"),
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write label images, objects and a preview.")
     ] = None,
@@ -29,6 +38,17 @@ def replay(
     window: options.Window = None,
     share: options.Share = None,
     threads: options.Threads = None,
+    object_pixels: options.ObjectPixels = None,
+    object_map: Annotated[
+        bool, Option("--object-map", help="Also write objects.hdr: each pixel's object id plus 1.")
+    ] = False,
+    truth: Annotated[
+        list[Path] | None,
+        Option(
+            metavar="MASK", help="True classes, to say what lands in each bin. One a recording."
+        ),
+    ] = None,
+    mask_names: options.MaskNames = None,
     publish: Annotated[
         str | None, Option(metavar="ADDRESS", help=f"Publish on ZeroMQ, as at {defaults.ADDRESS}.")
     ] = None,
@@ -80,6 +100,10 @@ def replay(
             window=window,
             share=share,
             threads=threads,
+            object_pixels=object_pixels,
+            object_map=object_map,
+            truth=truth or (),
+            mask_names=mask_names,
             publish=publish,
             wait_subscribers=wait_subscribers,
             rate=rate,
@@ -100,8 +124,12 @@ def replay(
     else:
         for summary in summaries:
             print_summary(summary)
+            if truth:
+                print_outcome(summary["outcome"], summary["figures"])
         if out:
             print(f"Results are in {out}; look at {out / names[0] / 'preview.png'} first.")
+        if out and truth:
+            print(f"{out / names[0] / 'trade-off.png'} shows what other settings would do.")
         if changed:
             print_table([("recording", "line", "pixel", "before", "now"), *changed])
         if compare:

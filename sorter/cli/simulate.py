@@ -21,6 +21,10 @@ def simulate(
     blended: Annotated[
         float, Option(metavar="SHARE", help="Of objects that mix two materials.")
     ] = 0,
+    cover: Annotated[
+        float,
+        Option(metavar="SHARE", help="Of the belt, under objects that touch and cast shadows."),
+    ] = 0,
     seed: Annotated[int, Option(metavar="N", help="Each seed is another belt.")] = 0,
     lines: Annotated[
         int, Option(metavar="N", help="The belt's length.")
@@ -36,10 +40,12 @@ def simulate(
             library=library,
             classes=options.listed(classes),
             blended=blended,
+            cover=cover,
             seed=seed,
             lines=lines,
             progress=progress,
         )
     print(f"Wrote {lines:,} simulated lines to {recording}, and their truth to {mask}. Next:")
     scan = shlex.join(["--scan", str(recording), "--mask", str(mask)])
+    scan += " --split" * bool(cover)
     print(f"  sorter train {scan} --out {'library' if library else scene}.model")

@@ -74,6 +74,13 @@ def train(
         str | None,
         Option(metavar="auto|nnls|wavelet|off", help="Unmix, to grade objects. [default: off]"),
     ] = None,
+    split: Annotated[
+        bool, Option("--split", help="Learn single pieces' size and shape, and split what touches.")
+    ] = False,
+    object_pixels: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Split, and take this as a piece's typical area."),
+    ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="For sampling the pixels.")] = 0,
 ) -> None:
     """Teach a model from labelled recordings."""
@@ -97,6 +104,8 @@ def train(
             object_classifier=object_classifier,
             object_features=object_features,
             grade=grade,
+            split=split,
+            object_pixels=object_pixels,
             seed=seed,
             progress=progress,
         )
@@ -105,6 +114,10 @@ def train(
     data = ", from simulated data" * model.training["simulated"]
     print(f"Wrote {out}: {model.method}, foreground {model.foreground.kind}{data}.")
     print(f"One core here labels {model.training['lines_per_second']:,} lines/s with it.")
+    if model.pieces:
+        print(f"It splits clumps into pieces of about {model.pieces.typical_pixels:,.0f} pixels.")
+    elif model.foreground.kind != "none":
+        print("Pieces that touch will count as one object. For a crowded belt, train with --split.")
     print("Score it on other pixels with `sorter evaluate`.")
 
 

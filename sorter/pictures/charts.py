@@ -1,4 +1,6 @@
-"""Charts of what a model learned."""
+"""Charts of what a model learned, and of what other settings would do."""
+
+from typing import Any
 
 import numpy as np
 
@@ -7,6 +9,7 @@ from sorter.pictures.figures import add_legend, new_figure, render_png
 from sorter_models.model import Model
 
 _SCREE_COMPONENTS = 20
+_CURVES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#882255", "#999933")
 
 
 def spectra_chart(model: Model) -> bytes:
@@ -34,4 +37,41 @@ def scree_chart(model: Model) -> bytes:
     axis.set(xlabel="principal component", ylabel="share of the variance", xticks=numbers[::2])
     axis.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     axis.yaxis.set_minor_formatter("")
+    return render_png(figure)
+
+
+def trade_off_chart(rows: list[dict[str, Any]], title: str) -> bytes:
+    """The first row is for the settings as they are. The others vary one `setting` each."""
+    panels = [("good_lost", "good product lost", "recovery", "recovery: rejects taken out")]
+    if "grade" in rows[0]:
+        panels.append(
+            ("grade_recovery", "recovery of the graded classes", "grade", "grade accepted")
+        )
+    figure = new_figure(5.5 * len(panels) + 2.5, 4.8)
+    settings = list(dict.fromkeys(row["setting"] for row in rows[1:]))
+    for axis, (x, x_name, y, y_name) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        curves = []
+        for number, setting in enumerate(settings):
+            own = [row for row in rows if row["setting"] == setting]
+            points = np.array([(row[x], row[y]) for row in own], float)
+            colour = _CURVES[number % len(_CURVES)]
+            curves += axis.plot(*points.T, "o-", color=colour, markersize=4)
+            values: dict[tuple[float, ...], list[str]] = {}
+            for row, point in zip(own, points.round(3).tolist(), strict=True):
+                values.setdefault(tuple(point), []).append(f"{row['value']:g}")
+            for (across, up), texts in values.items():
+                text = texts[0] + (f" to {texts[-1]}" if texts[1:] else "")
+                place = {"xytext": (5, -11 if number % 2 else 5), "textcoords": "offset points"}
+                axis.annotate(text, (across, up), color=colour, fontsize=8, **place)
+        now = np.array([rows[0][x], rows[0][y]], float)
+        curves += axis.plot(*now, "o", color="black", fillstyle="none", markersize=12)
+        axis.set(xlabel=x_name, ylabel=y_name)
+        axis.margins(0.1)
+        axis.grid(alpha=0.3)
+        for side in (axis.xaxis, axis.yaxis):
+            side.set_major_formatter(lambda share, _: f"{round(100 * share, 2):g}%")
+    add_legend(figure, curves, [*settings, rows[0]["setting"]])
+    figure.suptitle(title)
     return render_png(figure)

@@ -6,6 +6,8 @@ import numpy as np
 
 from sorter_models.arrays import Floats
 
+PICTURE_LINES = 2000  # of a recording, at most
+
 _BACKGROUND, _UNKNOWN = "22262b", "ff00ff"
 # Okabe and Ito's colours, then Tol's, which colour-blind readers can tell apart.
 _FIRST = "0072b2 f0e442 e69f00 d55e00 56b4e9 009e73 cc79a7 bbbbbb 882255 999933 44aa99 332288"

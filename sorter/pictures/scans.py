@@ -5,13 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.patches import Patch
 
-from sorter.pictures.colours import PALETTE, colour_of, false_colour_bands
+from sorter.pictures.colours import PALETTE, PICTURE_LINES, colour_of, false_colour_bands
 from sorter.pictures.figures import add_legend, new_figure, render_png
 from sorter.recordings.recording import Recording, reflectance_blocks
 from sorter_models.arrays import Array
 from sorter_models.labels import BACKGROUND, UNKNOWN, label_names
-
-MAX_PICTURE_LINES = 2000
 
 
 def label_picture(
@@ -20,13 +18,21 @@ def label_picture(
     classes: Sequence[str],
     object_counts: Mapping[str, int] | None = None,
     belt: bool = True,
+    objects: Array | None = None,
 ) -> bytes:
-    """A PNG of the first lines. In a masked array, the masked pixels are drawn as unlabelled."""
-    lines = min(recording.lines, MAX_PICTURE_LINES)
+    """A PNG of the first lines. In a masked array, the masked pixels are drawn as unlabelled.
+
+    `objects` numbers each pixel's object, which is then outlined in the first and last panels.
+    """
+    lines = min(recording.lines, PICTURE_LINES)
     shown = {title: np.ma.asarray(labels[:lines]) for title, labels in images.items()}
     panels = {"False colour": false_colour(recording, lines)}
     for title, labels in shown.items():
         panels[title] = np.where(np.ma.getmaskarray(labels)[..., None], 255, PALETTE[labels.data])
+    if objects is not None:
+        rims = _rims(objects[:lines])
+        for title in (next(iter(panels)), next(reversed(panels))):
+            panels[title] = np.where(rims[..., None], 255, panels[title])
 
     widest = min(4, 11 / len(panels))
     height = np.clip(widest * lines / recording.pixels, 2.5, 11)
@@ -61,6 +67,13 @@ def label_picture(
         title += f"; showing the first {lines:,} of {recording.lines:,} lines"
     figure.suptitle(title)
     return render_png(figure)
+
+
+def _rims(objects: Array) -> Array:
+    padded = np.pad(objects, 1)
+    around = (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
+    rims: Array = (objects > 0) & np.any([other < objects for other in around], axis=0)
+    return rims
 
 
 def false_colour(recording: Recording, lines: int) -> Array:

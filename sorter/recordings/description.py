@@ -78,6 +78,7 @@ def _model(path: Path) -> dict[str, Any]:
         "method": model.method,
         "classes": list(model.classes),
         "foreground": model.foreground.kind,
+        "object_pixels": model.pieces and model.pieces.typical_pixels,
         "bands": model.bands,
         "wavelengths_nm": _listed(model.wavelengths_nm),
         "training": model.training,

@@ -30,6 +30,7 @@ def simulate(
     library: PathName | None = None,
     classes: Sequence[str] = (),
     blended: float = 0,
+    cover: float = 0,
     seed: int = 0,
     lines: int = defaults.SIMULATED_LINES,
     progress: Progress = silent,
@@ -38,7 +39,7 @@ def simulate(
 
     The arguments are the options of `sorter simulate`.
     """
-    setting = find_scene(scene, blended)
+    setting = find_scene(scene, blended, cover)
     if library:
         spectra = read_library(Path(library)).as_reflectance()
         setting = with_library(setting, spectra.narrow(classes) if classes else spectra)

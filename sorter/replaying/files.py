@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from sorter.pictures.colours import PALETTE
+from sorter.pictures.colours import PALETTE, PICTURE_LINES
 from sorter.recordings.recording import Recording
 from sorter.sorting.engine import Result
 from sorter_drivers.envi.cube import Cube
@@ -18,6 +18,7 @@ from sorter_drivers.envi.writers import LabelWriter, LineWriter, write_cube, wri
 from sorter_drivers.lines import Array, LineFormat, read_lines
 from sorter_models.labels import BACKGROUND_NAME, UNKNOWN
 from sorter_models.model import Model
+from sorter_models.votes.shapes import paint
 
 IMAGES = ("pixels", "window", "voted")
 
@@ -28,6 +29,9 @@ class ReplayFiles:
     def __init__(self, names: list[str], images: list[LabelWriter], objects: BinaryIO) -> None:
         self.names = names
         self.abundances: LineWriter | None = None
+        self.object_map: LineWriter | None = None
+        self.first_objects: list[Array] = []  # the map's rows for the preview
+        self._runs = np.zeros((0, 4), np.int64)  # of the objects in lines that are not final yet
         self._pixels, self._window, self._voted = images
         self._objects = objects
         self._first_classes, self._same_classes = names[1:], True
@@ -46,11 +50,27 @@ class ReplayFiles:
             maps.skip_to(result.first_line)
             maps.write(result.abundances)
         numbers = result.voted_lines
+        if result.runs is not None:
+            self._runs = np.concatenate([self._runs, result.runs])
         if len(numbers):
             gaps = (np.flatnonzero(np.diff(numbers) > 1) + 1).tolist()
             for start, stop in zip([0, *gaps], [*gaps, len(numbers)], strict=True):
                 self._write(self._voted, int(numbers[start]), result.voted[start:stop])
+                self._map_objects(int(numbers[start]), result.voted[start:stop].shape)
         self._objects.writelines(message + b"\n" for message in object_messages)
+
+    def _map_objects(self, first_line: int, shape: tuple[int, ...]) -> None:
+        is_final, room = (
+            self._runs[:, 1] < first_line + shape[0],
+            PICTURE_LINES - len(self.first_objects),
+        )
+        runs, self._runs = self._runs[is_final], self._runs[~is_final]
+        if self.object_map or room > 0:
+            paint(runs, image := np.zeros(shape, np.uint32), first_line)
+            self.first_objects += [*image[: max(room, 0)]]
+            if self.object_map:
+                self.object_map.skip_to(first_line)
+                self.object_map.write(image)
 
     def _write(self, image: LabelWriter, first_line: int, labels: Array) -> None:
         image.skip_to(first_line)
@@ -59,7 +79,9 @@ class ReplayFiles:
 
 
 @contextmanager
-def replay_files(folder: Path, model: Model, recording: Recording) -> Iterator[ReplayFiles]:
+def replay_files(
+    folder: Path, model: Model, recording: Recording, *, object_map: bool = False
+) -> Iterator[ReplayFiles]:
     folder.mkdir(exist_ok=True)
     names = [BACKGROUND_NAME, *model.classes]
     extra = {"simulated": "yes"} if recording.simulated else {}
@@ -78,8 +100,12 @@ def replay_files(folder: Path, model: Model, recording: Recording) -> Iterator[R
             fields = {**extra, "band names": list(model.classes)}
             maps = write_cube(folder / "abundances.hdr", format, None, fields, ".img")
             files.abundances = stack.enter_context(maps)
+        if object_map:
+            format = LineFormat(1, recording.pixels, np.dtype(np.uint32))
+            maps = write_cube(folder / "objects.hdr", format, None, extra, ".img")
+            files.object_map = stack.enter_context(maps)
         yield files
-        for image in filter(None, (images[-1], files.abundances)):
+        for image in filter(None, (images[-1], files.abundances, files.object_map)):
             image.skip_to(images[0].lines)
 
 
@@ -87,14 +113,14 @@ def write_overview(
     folder: Path,
     recording: Recording,
     timing: Path | None,
-    classes: Sequence[str],
+    files: ReplayFiles,
     summary: dict[str, Any],
     *,
     voted: bool = True,
 ) -> None:
-    from sorter.pictures.scans import MAX_PICTURE_LINES, label_picture
+    from sorter.pictures.scans import label_picture
 
-    count = min(recording.lines, MAX_PICTURE_LINES)
+    count = min(recording.lines, PICTURE_LINES)
     # The images have a row for each lost line too, and the recording has not.
     lines = [stamp.line for stamp in islice(read_timing(timing), count)] if timing else range(count)
     images = {}
@@ -103,7 +129,10 @@ def write_overview(
         cube = Cube.open(folder / f"{name}.img")
         rows = [read_lines(cube, min(line, cube.lines - 1), 1)[0, 0] for line in lines]
         images[title] = np.array(rows)
-    picture = label_picture(recording, images, classes, summary["objects_by_label"])
+    # Lines that a paced replay lost have no row here.
+    objects = np.array(files.first_objects) if len(files.first_objects) == count else None
+    counts = summary["objects_by_label"]
+    picture = label_picture(recording, images, files.names[1:], counts, objects=objects)
     (folder / "preview.png").write_bytes(picture)
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
 

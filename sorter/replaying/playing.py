@@ -1,52 +1,48 @@
-"""Streaming recordings through the service, as a camera would."""
+"""`sorter replay`: checking what is asked, and handing each recording to a player."""
 
 import dataclasses
 import logging
 import os
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import partial
 from itertools import chain, count
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
-
-from msgspec.structs import replace
+from typing import Any
 
 from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
 from sorter.recordings.compatibility import check_fit
 from sorter.recordings.model_store import as_model
 from sorter.recordings.recording import PathName, Recording, as_recording
-from sorter.replaying.files import replay_files, write_overview
-from sorter.replaying.rerun import Rerun
+from sorter.replaying.player import Player
 from sorter.replaying.spreading import on_cluster, on_cores
 from sorter.settings.reading import read_settings
-from sorter.settings.schema import LineSettings, Link, Sorting
-from sorter.sorting.decider import Decider
+from sorter.settings.schema import LineSettings, Link
 from sorter.sorting.ejecting.geometry import check_geometry
-from sorter.stream.acquisition import Acquisition
-from sorter.stream.outputs import Outputs
-from sorter.stream.run import Run
-from sorter.wire.actuator_link import ActuatorLink, actuator_link
-from sorter.wire.publisher import Publisher, publishing
+from sorter.teaching.labelled import MaskNames, gather
+from sorter.wire.actuator_link import actuator_link
+from sorter.wire.publisher import publishing
+from sorter_drivers.cubes.masks import Mask
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.header import Header
-from sorter_drivers.lines import now_us
-from sorter_drivers.playback import Playback
-from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.staging import staged_folder
+from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
 
 log = logging.getLogger("sorter")
+
+_OPTIONAL_FILES = (
+    *("abundances.hdr", "abundances.img", "objects.hdr", "objects.img"),
+    *("trade-off.png", "trade-off.csv"),
+)
 
 
 @user_errors()
 def replay(
     recordings: Recording | PathName | Iterable[Recording | PathName],
-    model: Model | PathName,
+    model: Model | PathName | None = None,
     *,
     out: PathName | None = None,
     config: PathName | None = None,
@@ -54,6 +50,10 @@ def replay(
     window: int | None = None,
     share: float | None = None,
     threads: int | None = None,
+    object_pixels: int | None = None,
+    object_map: bool = False,
+    truth: PathName | Iterable[PathName] = (),
+    mask_names: MaskNames = None,
     publish: str | None = None,
     keys: PathName | None = None,
     unencrypted: bool = False,
@@ -71,8 +71,13 @@ def replay(
     """
     if isinstance(recordings, Recording | str | PathLike):
         recordings = [recordings]
-    model, opened = as_model(model), [as_recording(recording) for recording in recordings]
     settings = read_settings(Path(config)) if config else None
+    if not (model := model or (settings.model if settings else None)):
+        raise SorterError("there is no model; give --model, or a --config that names one")
+    model, opened = as_model(model), [as_recording(recording) for recording in recordings]
+    truths = _truths(truth, mask_names, opened, settings, loop)
+    if object_map and not out:
+        raise SorterError("--object-map needs a folder to write into; add --out")
     if not opened:
         raise SorterError("there is no recording to replay")
     if wait_subscribers and not publish:
@@ -88,8 +93,9 @@ def replay(
         log.info("the model has no foreground, so there are no votes and no objects")
 
     chosen = {"min_pixels": min_pixels, "window_lines": window, "share": share, "threads": threads}
+    chosen["object_pixels"] = object_pixels
     overrides = {key: value for key, value in chosen.items() if value is not None}
-    player = _Player(model, settings, overrides, rate, loop, wait_subscribers, progress)
+    player = Player(model, settings, overrides, rate, loop, wait_subscribers, progress, object_map)
     if (cluster or (jobs or 1) > 1) and (publish or actuate):
         raise SorterError("recordings that are spread out cannot be published or fire valves")
     cores = 1 if publish or actuate or rate else min(jobs or os.cpu_count() or 1, len(opened))
@@ -100,96 +106,51 @@ def replay(
         if actuate and settings:
             player.actuator = stack.enter_context(actuator_link(settings.actuator))
         stack.enter_context(player)
-        maps = [
-            Path(name, f"abundances.{end}")
-            for name in folder_names(opened)
-            for end in ("hdr", "img")
-        ]
+        maps = [Path(name, file) for name in folder_names(opened) for file in _OPTIONAL_FILES]
         stage = stack.enter_context(staged_folder(Path(out), outdated=maps)) if out else None
         folders = [stage and stage.absolute() / name for name in folder_names(opened)]
         if cluster or cores > 1:
             alone = dataclasses.replace(player, progress=silent)
             work = [
-                partial(_play, alone, _portable(r), f) for r, f in zip(opened, folders, strict=True)
+                partial(_play, alone, _portable(recording), folder, mask)
+                for recording, folder, mask in zip(opened, folders, truths, strict=True)
             ]
             return (
                 on_cluster(work, cluster, progress) if cluster else on_cores(work, cores, progress)
             )
-        return list(map(player.play, opened, folders))
+        return list(map(player.play, opened, folders, truths))
 
 
-@dataclass
-class _Player:
-    """Plays one run after another. Leaving it sends the last status."""
-
-    model: Model
-    settings: LineSettings | None
-    overrides: dict[str, Any]
-    rate: float | None
-    passes: int
-    wait_subscribers: int
-    progress: Progress
-    publisher: Publisher | None = None
-    actuator: ActuatorLink | None = None
-    run: Run | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if self.run:
-            self.run.status.announce_end(error, "finished")
-
-    def play(self, recording: Recording, folder: Path | None) -> dict[str, Any]:
-        rerun = Rerun(recording, enabled=self.passes == 1)
-        simulator = isinstance(recording.store, SimulatedBelt)
-        source = Playback(recording.store, self.rate, self.passes, rerun.timing, simulator)
-        settings = self._settings_for(rerun)
-        setup = rerun.first_setup(self.model, self.settings.rules if self.settings else None)
-        self.progress("Compiling", 0, 0)
-        cuts = source.live and not rerun.start
-        with ExitStack() as stack:
-            wakers = [self.actuator.fileno()] if self.actuator else []
-            acquisition = stack.enter_context(Acquisition(source, wakers=wakers))
-            acquisition.warm_up()
-            decider = Decider(setup, settings, source.format, now_us, cuts=cuts)
-            if self.publisher and not self.run:
-                self.publisher.await_subscribers(self.wait_subscribers)
-            files = None
-            if folder:
-                files = stack.enter_context(replay_files(folder, self.model, recording))
-            outputs = Outputs(self.publisher, self.actuator, files)
-            facts = {"recording": recording.name, "simulated": recording.simulated}
-            if rerun.start and rerun.start.name:
-                facts["name"] = rerun.start.name
-            self.run = run = Run(acquisition, decider, settings, outputs, facts, rerun)
-            if self.actuator:
-                self.progress("Waiting for the actuator", 0, 0)
-                run.await_actuator()
-            task = f"Sorting {recording.name}"
-            run.sort(lambda: self.progress(task, run.tally.lines, source.lines))
-        summary = run.status.summary()
-        if folder and files:
-            self.progress("Drawing the preview", 0, 0)
-            overview = (folder, recording, rerun.timing, files.names[1:], summary)
-            with ThreadPoolExecutor(1) as pool:
-                drawing = pool.submit(
-                    write_overview, *overview, voted=self.model.foreground.kind != "none"
-                )
-                run.wait_until(drawing.done)
-            drawing.result()
-        return summary
-
-    def _settings_for(self, rerun: Rerun) -> LineSettings:
-        """Options come before the settings file, and that before the recorded run's settings."""
-        settings = self.settings or LineSettings()
-        sorting = settings.sorting or (rerun.start.sorting if rerun.start else Sorting())
-        return replace(settings, source=None, sorting=replace(sorting, **self.overrides))
+def _truths(
+    paths: PathName | Iterable[PathName],
+    names: MaskNames,
+    recordings: list[Recording],
+    settings: LineSettings | None,
+    passes: int,
+) -> list[Mask | None]:
+    if not (masks := [paths] if isinstance(paths, str | PathLike) else list(paths or ())):
+        return [None] * len(recordings)
+    if not (settings and settings.ejector):
+        raise SorterError("--truth needs the nozzles; add a --config with [belt] and [ejector]")
+    if len(masks) != len(recordings):
+        raise SorterError(
+            f"each recording needs one --truth; there are {len(recordings)} and {len(masks)}"
+        )
+    if passes > 1:
+        raise SorterError("a mask is the truth for one pass; leave out --loop")
+    labelled = gather(zip(recordings, masks, strict=True), (), None, names, silent)
+    for item, path in zip(labelled, masks, strict=True):
+        if set(item.mask.names) <= {BACKGROUND_NAME}:
+            raise SorterError(f"the mask {path} labels no goods, so they have no outcome")
+    return [item.mask for item in labelled]
 
 
 @user_errors()
-def _play(player: _Player, recording: Recording, folder: Path | None) -> dict[str, Any]:
-    return dataclasses.replace(player).play(recording, folder)  # a cluster's threads share `player`
+def _play(
+    player: Player, recording: Recording, folder: Path | None, truth: Mask | None
+) -> dict[str, Any]:
+    own = dataclasses.replace(player)  # a cluster's threads share `player`
+    return own.play(recording, folder, truth)
 
 
 def _portable(recording: Recording) -> Recording:

@@ -11,6 +11,7 @@ import msgspec
 from sorter.errors import SorterError
 from sorter.recordings.model_store import load_model
 from sorter.recordings.recording import Recording, open_recording
+from sorter.replaying.timeline import Timeline
 from sorter.settings.schema import Rule
 from sorter.sorting import events
 from sorter.sorting.decider import Decider
@@ -20,6 +21,7 @@ from sorter.stream.ring import Batch
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.locate import find_reference
 from sorter_drivers.envi.sidecars import events_path, read_events, timing_path
+from sorter_drivers.lines import Stamp
 from sorter_models import model_file
 from sorter_models.model import Model
 
@@ -34,6 +36,8 @@ class Rerun:
         self._events: deque[events.Event] = deque()
         self.timing: Path | None = None
         self.start: events.Start | None = None
+        self.timeline: Timeline | None = None
+        self.singly = False  # for what meets deadlines, which must not depend on the batches
         store = recording.store
         if not isinstance(store, Cube) or not timing_path(store.header.path).exists():
             return
@@ -65,9 +69,13 @@ class Rerun:
         """The head of `batch` up to the next event, and whether the live run sorted those lines."""
         first = batch.stamps[0].line
         self.catch_up(first, decider)
+        batch = batch.head(1) if self.singly else batch
         if first < decider.engine.next_line:
             return batch.head(decider.engine.next_line - first), False
         return batch.head(self._events[0].line - first) if self._events else batch, True
+
+    def retimed(self, stamps: list[Stamp]) -> list[Stamp]:
+        return self.timeline.retimed(stamps) if self.timeline else stamps
 
     def catch_up(self, line: int, decider: Decider) -> None:
         while self._events and self._events[0].line <= max(line, decider.engine.next_line):

@@ -1,6 +1,7 @@
 """The tables and keys of `line.toml`. docs/settings.md explains each."""
 
 import math
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,6 +14,10 @@ from sorter_drivers.settings import Count, Finite, Index, NotNegative, Positive,
 from sorter_drivers.valves import Outputs, SimulatedSettings
 
 ACCEPT, REJECT = "accept", "reject"
+SIZES = (  # that rules bound with `min_` and `max_`
+    *("area_pixels", "width_pixels", "length_lines"),
+    *("length", "width", "length_mm", "width_mm", "elongation"),
+)
 
 Channels = Annotated[int, Meta(ge=1, le=4096)]
 Share = Annotated[float, Meta(gt=0, le=1)]
@@ -30,6 +35,7 @@ class SimulatorSettings(Table, frozen=True, tag_field="kind", tag="simulator"):
     seed: Index = 0
     lines_per_second: Positive = 300
     lines: Count = 10**15
+    cover: NotNegative = 0
 
 
 class References(Table, frozen=True):
@@ -43,6 +49,7 @@ class Sorting(Table, frozen=True):
     window_lines: Count = defaults.WINDOW_LINES
     share: Share = defaults.WINNING_SHARE
     threads: Count = 1
+    object_pixels: Index | None = None  # None leaves splitting to the model, and 0 switches it off
 
 
 class Belt(Table, frozen=True):
@@ -75,15 +82,22 @@ class Ejector(Table, frozen=True):
     min_pulse_ms: Positive = 2
     max_open_valves: Count | None = None
     decision_margin_ms: Positive = 20
-    mode: Literal["objects", "lines", "pixels"] = "objects"
+    mode: Literal["objects", "lines", "pixels", "patches"] = "objects"
     min_channel_pixels: Count = 1
     on_uninspected: Literal["accept", "reject"] = "accept"
     outlets: tuple[Outlet, ...] = ()
+    cover: Share = 1
+    prefer: Literal["purity", "yield"] = "purity"
+    min_patch_pixels: Count = 20
 
     def __post_init__(self) -> None:
         names = [ACCEPT, REJECT, *(outlet.name for outlet in self.outlets)]
         if len(set(names)) < len(names):
             raise ValueError("each outlet needs a name of its own, other than accept and reject")
+        if self.mode in ("lines", "pixels") and self.cover != 1:
+            raise ValueError(f'`cover` is about objects and patches, not mode = "{self.mode}"')
+        if self.by_lines and self.prefer != "purity":
+            raise ValueError(f'`prefer` is about objects, and mode = "{self.mode}" has none')
 
     @property
     def by_lines(self) -> bool:
@@ -102,7 +116,7 @@ class Ejector(Table, frozen=True):
         return sum(outlet.channels or self.channels for outlet in self.all_outlets)
 
 
-class Rule(Table, frozen=True, omit_defaults=True):
+class Rule(Table, frozen=True, omit_defaults=True, dict=True):
     action: str
     name: str | None = None
     label: str | tuple[str, ...] | None = None
@@ -119,6 +133,16 @@ class Rule(Table, frozen=True, omit_defaults=True):
     max_width_pixels: Count | None = None
     min_length_lines: Count | None = None
     max_length_lines: Count | None = None
+    min_length: Positive | None = None
+    max_length: Positive | None = None
+    min_width: Positive | None = None
+    max_width: Positive | None = None
+    min_length_mm: Positive | None = None
+    max_length_mm: Positive | None = None
+    min_width_mm: Positive | None = None
+    max_width_mm: Positive | None = None
+    min_elongation: Positive | None = None
+    max_elongation: Positive | None = None
 
     def __post_init__(self) -> None:
         if (self.min_share or self.min_pixels) and not self.contains:
@@ -128,9 +152,15 @@ class Rule(Table, frozen=True, omit_defaults=True):
         for key in ("label", "contains", "grade"):
             if getattr(self, key) in ("", ()):
                 raise ValueError(f"`{key}` is empty; name a class, or remove it")
-        for key in ("grade", "area_pixels", "width_pixels", "length_lines"):
+        for key in ("grade", *SIZES):
             if (getattr(self, f"min_{key}") or 0) > (getattr(self, f"max_{key}") or math.inf):
                 raise ValueError(f"`min_{key}` is above `max_{key}`, so nothing can match")
+
+    @cached_property
+    def sizes(self) -> list[tuple[str, float | None, float | None]]:
+        """Those that it bounds, each with its least and most."""
+        bounds = ((key, getattr(self, f"min_{key}"), getattr(self, f"max_{key}")) for key in SIZES)
+        return [bound for bound in bounds if bound[1] or bound[2]]
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from sorter.settings.schema import LineSettings, Sorting
 from sorter.sorting import events
 from sorter.sorting.ejecting.planner import Planner
+from sorter.sorting.ejecting.track import Track
 from sorter.sorting.engine import Engine
 from sorter.sorting.line_path import LinePath, Setup
 from sorter.sorting.rules import Judge, actions_by_label, check_rules
@@ -25,18 +26,18 @@ class Decider(LinePath):
         cuts: bool,
     ) -> None:
         self.sorting = settings.sorting or Sorting()
-        self.planner = None
-        if settings.belt and settings.ejector:
-            latency_ms = settings.camera_latency_ms
-            self.planner = Planner(settings.belt, settings.ejector, format.pixels, latency_ms)
+        belt, ejector, pixels = settings.belt, settings.ejector, format.pixels
+        self.track, self.planner = Track(belt, pixels) if belt else None, None
+        if belt and ejector and self.track:
+            self.planner = Planner(belt, ejector, self.track, pixels, settings.camera_latency_ms)
         self.swaps = 0
         self.judge, self.clock = Judge(), clock
-        self._ejector, self._format, self._cuts = settings.ejector, format, cuts
+        self._belt, self._ejector, self._format, self._cuts = belt, ejector, format, cuts
         self._adopt(setup, self.prepare(setup))
 
     def prepare(self, setup: Setup) -> Engine:
         """The slow part of a swap, which may run in another thread."""
-        check_rules(setup.rules, setup.model, self._ejector)
+        check_rules(setup.rules, setup.model, self._ejector, self._belt)
         engine = Engine(setup.model, setup.calibration, self.sorting)
         engine.compile(self._format)
         return engine
@@ -52,14 +53,14 @@ class Decider(LinePath):
         """Whether `idle` may have something to do before the next line comes."""
         if not (planner := self.planner):
             return False
-        is_open = self.engine.oldest_open_line is not None
-        return planner.rejects_unseen or (is_open and planner.track.moves_at(self.clock()))
+        is_open = self.engine.oldest_open_line is not None or planner.is_waiting
+        return planner.unseen.rejects or (is_open and planner.track.moves_at(self.clock()))
 
     def idle(self, *, camera_lost: bool) -> None:
         """No line is waiting, but the belt may be moving."""
         if self.planner:
             self._meet_deadlines(idle=True)
-            self.eject(self.planner.for_silence(self.clock(), camera_lost=camera_lost))
+            self.eject(self.planner.unseen.for_silence(self.clock(), camera_lost=camera_lost))
 
     def skip_to(self, line: int) -> None:
         if (lost := line - self.engine.next_line) > 0:
@@ -74,7 +75,10 @@ class Decider(LinePath):
         self._happened(events.Outage(self.engine.next_line))
         self.conclude(self.engine.interrupt())
         if self.planner:
+            self.eject(self.planner.for_end())
             self.planner.interrupt()
+        if self.track:
+            self.track.forget()
 
     def swap(self, setup: Setup, engine: Engine) -> None:
         self.conclude(engine.take_over(self.engine))
@@ -84,17 +88,24 @@ class Decider(LinePath):
 
     def finish(self) -> None:
         self.conclude(self.engine.finish())
+        if self.planner:
+            self.eject(self.planner.for_end())
 
     def _adopt(self, setup: Setup, engine: Engine) -> None:
         self.setup, self.engine = setup, engine
+        engine.describer.gauge = self.track
         if self.planner:
             self.planner.set_actions(actions_by_label(setup.rules, setup.model.classes))
 
     def _meet_deadlines(self, *, idle: bool) -> None:
-        if self._cuts and self.planner and (oldest := self.engine.oldest_open_line) is not None:
-            line = self.planner.overdue_line(oldest, self.clock(), idle=idle)
+        if not (planner := self.planner):
+            return
+        now_us, engine = self.clock(), self.engine
+        if self._cuts and not planner.by_lines:
+            line = planner.timing.overdue_line(engine.oldest_open_line, now_us, idle=idle)
             if line is not None:
                 self.cut(line)
+        self.eject(planner.for_waiting(engine.oldest_open_line, now_us, idle=idle))
 
     def _happened(self, event: events.Event) -> None:
         self.listener.happened(event, self.setup)

@@ -1,13 +1,14 @@
 """The path of a line: raw counts in, labels and objects out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sorter import defaults
-from sorter.errors import SorterError
+from sorter.errors import SorterError, user_errors
 from sorter.settings.schema import Sorting
-from sorter.sorting.objects import SortedObject, object_from_record, with_measures
+from sorter.sorting.describing import Describer, Whole
+from sorter.sorting.objects import SortedObject
 from sorter_drivers.lines import LineFormat
 from sorter_models import model_file
 from sorter_models.arrays import Floats, Integers, Labels
@@ -17,8 +18,12 @@ from sorter_models.labelling.team import LabellingTeam
 from sorter_models.model import Model
 from sorter_models.object_classifier import Moments
 from sorter_models.sensor.calibration import Calibration
+from sorter_models.splitting.pieces import Pieces
 from sorter_models.votes import records
-from sorter_models.votes.objects import Decisions, ObjectVote
+from sorter_models.votes.components import Decisions
+from sorter_models.votes.objects import ObjectVote, Vote
+from sorter_models.votes.pieces import PieceVote
+from sorter_models.votes.shapes import measure
 from sorter_models.votes.window import WindowVote
 
 _MAX_WINDOW_LINES = 1000
@@ -37,6 +42,8 @@ class Result:
     voted: Labels  # earlier lines that have become final after the object vote
     voted_lines: Integers  # their line numbers
     abundances: Floats | None = None  # (lines, classes, pixels), from a model with a grade
+    runs: Integers | None = None  # the objects' pixels, as rows of id, line, start and stop
+    wholes: dict[int, Whole] | None = None  # by id, for those that continue earlier objects
 
 
 class Engine:
@@ -51,24 +58,26 @@ class Engine:
     ) -> None:
         _check(sorting, max_object_lines)
         pixels, classes, share = calibration.pixels, len(model.classes), sorting.share
-        self.next_line = self._next_id = 0
-        labeller = PixelLabeller(model, calibration)
-        self.label = labeller.label
-        if sorting.threads > 1:
-            others = [PixelLabeller(model, calibration) for _ in range(sorting.threads - 1)]
-            self.label = LabellingTeam(labeller, others).label
+        self.next_line = 0
+        self.pieces = pieces = pieces_for(model, sorting.object_pixels)
+        self.describer = Describer(model, share, splits=bool(pieces))
+        labeller, *others = (
+            PixelLabeller(model, calibration, brightness=bool(pieces))
+            for _ in range(sorting.threads)
+        )
+        self.label = LabellingTeam(labeller, others).label if others else labeller.label
         self._threads = sorting.threads
-        self._model, self._channels = model, labeller.channels
+        self._model = model
         self._unmixing_memory = np.zeros((2, classes, padded(pixels) + 2), np.float32)
         self._has_belt = model.foreground.kind != "none"
         self._window_lines = sorting.window_lines
         self._window_vote = WindowVote(pixels, classes, sorting.window_lines, share)
-        self._object_vote = ObjectVote(
-            pixels, classes, share, sorting.min_pixels, max_object_lines, labeller.channels
-        )
+        sizes = (pixels, classes, share, sorting.min_pixels, max_object_lines, labeller.channels)
+        self._object_vote: Vote = PieceVote(*sizes, pieces) if pieces else ObjectVote(*sizes)
         self._no_lines = np.zeros((0, pixels), np.uint8)
         # Objects can pass from one engine to another only if their totals mean the same in both.
-        self._meaning = model.classes, self._has_belt, self._channels and model_file.encode(model)
+        channels = labeller.channels and model_file.encode(model)
+        self._meaning = model.classes, self._has_belt, pieces, channels
 
     def compile(self, format: LineFormat) -> None:
         """Run every kernel once and claim all memory, before the first line, leaving no trace."""
@@ -77,6 +86,7 @@ class Engine:
         self._object_vote.claim_memory()
         self.cut(0)
         self.finish()
+        measure(np.zeros((0, 4), np.int64), np.zeros(0), 0)
         if objects := self._model.object_classifier:
             objects.decide(Moments(*np.zeros((2, 1, len(objects.channels.matrix)))))
 
@@ -88,7 +98,7 @@ class Engine:
         return self._window_vote.vote(labels) if self._has_belt else labels
 
     def vote_objects(self, labelled: Labelled, window: Labels) -> Result:
-        labels, values, rows = labelled
+        labels, values, rows, brightness = labelled
         first, abundances = self.next_line, None
         self.next_line += len(labels)
         if self._model.grader and values is not None and rows is not None:
@@ -100,7 +110,7 @@ class Engine:
         if not self._has_belt:
             numbers = np.arange(first, self.next_line)
             return Result(first, labels, labels, [], labels, numbers, abundances)
-        decisions = self._object_vote.vote(labels, first, values)
+        decisions = self._object_vote.vote(labels, first, values, brightness)
         return self._result(decisions, labels, window, abundances)
 
     def skip(self, lines: int) -> Result:
@@ -131,7 +141,8 @@ class Engine:
         """Carry on `old`'s stream. Its open objects go on too, where both mean the same."""
         same = self._meaning == old._meaning
         result = old.vote(Labelled(old._no_lines)) if same else old._close(records.MODEL_CHANGED)
-        self.next_line, self._next_id = old.next_line, old._next_id
+        self.next_line = old.next_line
+        self.describer.take_over(old.describer, same=same)
         if same:
             self._window_vote, self._object_vote = old._window_vote, old._object_vote
             self._unmixing_memory = old._unmixing_memory
@@ -150,22 +161,23 @@ class Engine:
     def _result(
         self, decisions: Decisions, labels: Labels, window: Labels, abundances: Floats | None = None
     ) -> Result:
-        objects = self._objects(decisions) if len(decisions.objects) else []
-        first = self.next_line - len(labels)
-        return Result(
-            first, labels, window, objects, decisions.voted, decisions.line_numbers, abundances
-        )
+        first, voted = self.next_line - len(labels), (decisions.voted, decisions.line_numbers)
+        if not len(decisions.objects):
+            return Result(first, labels, window, [], *voted, abundances)
+        objects, wholes = self.describer.describe(decisions)
+        return Result(first, labels, window, objects, *voted, abundances, decisions.runs, wholes)
 
-    def _objects(self, decisions: Decisions) -> list[SortedObject]:
-        objects = [
-            object_from_record(number, record, self._model.classes)
-            for number, record in enumerate(decisions.objects.tolist(), self._next_id)
-        ]
-        if self._channels:
-            pairs = zip(objects, decisions.sums, strict=True)
-            objects = [with_measures(item, sums, self._model) for item, sums in pairs]
-        self._next_id += len(objects)
-        return objects
+
+def pieces_for(model: Model, object_pixels: int | None) -> Pieces | None:
+    """A given area comes before the model's, and 0 switches splitting off."""
+    if not object_pixels:
+        return model.pieces if object_pixels is None else None
+    if model.foreground.kind == "none":
+        raise SorterError(
+            "the model has no foreground, so it finds nothing to split; train it with a background"
+        )
+    with user_errors("object_pixels"):
+        return replace(model.pieces or Pieces(object_pixels), typical_pixels=object_pixels)
 
 
 def _check(sorting: Sorting, max_object_lines: int) -> None:

@@ -7,6 +7,7 @@ from typing import Protocol
 from sorter.recordings.references import References
 from sorter.settings.schema import Rule
 from sorter.sorting.ejecting.planner import Planner
+from sorter.sorting.ejecting.track import Track
 from sorter.sorting.engine import Engine, Result
 from sorter.sorting.events import Event
 from sorter.sorting.rules import Judge
@@ -24,6 +25,7 @@ class LinePath:
     setup: "Setup"
     engine: Engine
     judge: Judge
+    track: Track | None
     planner: Planner | None
     listener: "Listener"
     clock: Callable[[], int]
@@ -35,7 +37,9 @@ class LinePath:
     def sort(self, labelled: Labelled, stamps: list[Stamp]) -> None:
         window = self.engine.vote_window(labelled.labels)  # over the last 15 lines
         self.listener.labelled(window, stamps)
-        result = self.engine.vote_objects(labelled, window)  # gives the objects that have ended
+        if self.track:  # where the belt was at each line
+            self.track.add(stamps)
+        result = self.engine.vote_objects(labelled, window)  # splits clumps; gives what has ended
         if self.planner:  # pulses that need no object: for bulk material, and for unseen belt
             self.eject(self.planner.for_belt(result.pixels, window, stamps, self.clock))
         self.conclude(result)
@@ -43,7 +47,7 @@ class LinePath:
     def conclude(self, result: Result) -> None:
         """Give each object its action, and each reject its air."""
         if result.objects and self.setup.rules:
-            result.objects = [self.judge(self.setup.rules, item) for item in result.objects]
+            result.objects = self.judge.all(self.setup.rules, result)
         if result.objects and self.planner:
             self.eject(self.planner.for_objects(result.objects))
         self.listener.decided(result)

@@ -1,7 +1,7 @@
 """An object that has passed the camera, and what was decided about it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sorter_models.arrays import Floats
@@ -10,6 +10,7 @@ from sorter_models.model import Model
 from sorter_models.object_classifier import Moments
 from sorter_models.votes import records
 from sorter_models.votes.runs import NO_WINNER
+from sorter_models.votes.shapes import Shape
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,13 @@ class SortedObject:
     confidence: float = 1  # from 0 to 1
     uncertainty: float | None = None  # a Gaussian process's variance
     grade: dict[str, float] | None = None  # its mean share of each class
+    # These follow from its pixels, and take no part in comparisons.
+    length: float = field(default=0, compare=False)  # along its own axes, in lines and pixels
+    width: float = field(default=0, compare=False)
+    length_mm: float | None = field(default=None, compare=False)  # where the belt is described
+    width_mm: float | None = field(default=None, compare=False)
+    compactness: float = field(default=1, compare=False)  # 1 for an ellipse, less for a clump
+    outline: tuple[int, ...] = field(default=(), compare=False)  # line, pixel, line, pixel...
 
 
 _FLAGS = [
@@ -37,7 +45,9 @@ _FLAGS = [
 _NO_CLASS = {NO_WINNER: MIXED_NAME, UNKNOWN: UNKNOWN_NAME}
 
 
-def object_from_record(id: int, record: list[int], classes: Sequence[str]) -> SortedObject:
+def object_from_record(
+    id: int, record: list[int], classes: Sequence[str], shape: Shape, outline: list[int]
+) -> SortedObject:
     area, winner, tally = record[records.AREA], record[records.WINNER], record[records.TALLY :]
     counts = dict(zip(classes, tally, strict=False))
     if tally[-1]:
@@ -52,6 +62,12 @@ def object_from_record(id: int, record: list[int], classes: Sequence[str]) -> So
         (record[records.LINE_SUM] / area, record[records.PIXEL_SUM] / area),
         _FLAGS[record[records.FLAGS]],
         confidence=round(max(tally) / area, 4),
+        length=shape.length,
+        width=shape.width,
+        length_mm=shape.length_mm or None,
+        width_mm=shape.width_mm or None,
+        compactness=shape.compactness,
+        outline=tuple(outline),
     )
 
 

@@ -28,8 +28,9 @@ class Pipeline:
         share: float = defaults.WINNING_SHARE,
         max_object_lines: int = defaults.MAX_OBJECT_LINES,
         threads: int = 1,
+        object_pixels: int | None = None,
     ) -> None:
-        sorting = Sorting(min_pixels, window, share, threads)
+        sorting = Sorting(min_pixels, window, share, threads, object_pixels)
         self._engine = Engine(as_model(model), calibration, sorting, max_object_lines)
 
     def feed(self, lines: Array) -> Result:

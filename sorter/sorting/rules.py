@@ -3,71 +3,67 @@
 import difflib
 import logging
 import math
-from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import msgspec
 
 from sorter.errors import SorterError
-from sorter.settings.schema import ACCEPT, Ejector, Rule
+from sorter.settings.schema import ACCEPT, Belt, Ejector, Rule
+from sorter.sorting.describing import Whole
+from sorter.sorting.engine import Result
 from sorter.sorting.objects import SortedObject
 from sorter_models.labels import BACKGROUND, MIXED_NAME, UNKNOWN_NAME, label_names
 from sorter_models.model import Model
 
 log = logging.getLogger("sorter")
 
-_REMEMBERED_PIECES = 256
+_REMEMBERED_PARTS = 1024
+_SIZES: dict[str, Callable[[SortedObject], float]] = {
+    "area_pixels": lambda item: item.area,
+    "width_pixels": lambda item: item.bbox[3] - item.bbox[1] + 1,
+    "length_lines": lambda item: item.bbox[2] - item.bbox[0] + 1,
+    "length": lambda item: item.length,
+    "width": lambda item: item.width,
+    "length_mm": lambda item: item.length_mm or 0,
+    "width_mm": lambda item: item.width_mm or 0,
+    "elongation": lambda item: (item.length_mm or item.length) / (item.width_mm or item.width or 1),
+}
 
 
 def judge(rules: Sequence[Rule], item: SortedObject) -> SortedObject:
     for number, rule in enumerate(rules, 1):
         if _matches(rule, item):
             return replace(item, action=rule.action, rule=rule.name or f"rule {number}")
-    return item
+    return (
+        item if item.action == ACCEPT and not item.rule else replace(item, action=ACCEPT, rule=None)
+    )
 
 
 class Judge:
     """Judges the rest of an object that was decided early together with what went before."""
 
     def __init__(self) -> None:
-        self._pieces: deque[SortedObject] = deque(maxlen=_REMEMBERED_PIECES)
+        self._ejected: dict[int, SortedObject] = {}  # parts that take their rests with them
 
-    def __call__(self, rules: Sequence[Rule], item: SortedObject) -> SortedObject:
-        whole = item
-        if "continued" in item.flags:
-            for piece in [piece for piece in self._pieces if _continues(item, piece)]:
-                whole = _joined(whole, piece)
-        whole = judge(rules, whole) if whole.action == ACCEPT else whole
-        if {"deadline", "length_limit"} & set(item.flags):
-            self._pieces.append(whole)
-        return replace(item, action=whole.action, rule=whole.rule)
+    def __call__(
+        self, rules: Sequence[Rule], item: SortedObject, whole: Whole | None = None
+    ) -> SortedObject:
+        if whole:
+            ejected = [self._ejected.pop(id) for id in whole.earlier if id in self._ejected]
+            decided = ejected[0] if ejected else judge(rules, whole.item)
+            item = replace(item, action=decided.action, rule=decided.rule)
+        else:
+            item = judge(rules, item)
+        if item.flags and item.action != ACCEPT and {"deadline", "length_limit"} & set(item.flags):
+            self._ejected[item.id] = item
+            if len(self._ejected) > _REMEMBERED_PARTS:
+                del self._ejected[next(iter(self._ejected))]
+        return item
 
-
-def _continues(item: SortedObject, piece: SortedObject) -> bool:
-    top, left, _, right = item.bbox
-    return top == piece.bbox[2] + 1 and left <= piece.bbox[3] + 1 and piece.bbox[1] <= right + 1
-
-
-def _joined(item: SortedObject, piece: SortedObject) -> SortedObject:
-    """A piece that was ejected takes the rest with it."""
-    (top, left, bottom, right), before = item.bbox, piece.bbox
-    decided = item if piece.action == ACCEPT else piece
-
-    def mean(ours: float, theirs: float) -> float:
-        return (ours * item.area + theirs * piece.area) / (item.area + piece.area)
-
-    earlier = piece.grade or {}
-    return replace(
-        item,
-        confidence=mean(item.confidence, piece.confidence),
-        grade=item.grade and {k: mean(v, earlier.get(k, v)) for k, v in item.grade.items()},
-        counts=dict(Counter(item.counts) + Counter(piece.counts)),
-        area=item.area + piece.area,
-        bbox=(min(top, before[0]), min(left, before[1]), bottom, max(right, before[3])),
-        action=decided.action,
-        rule=decided.rule,
-    )
+    def all(self, rules: Sequence[Rule], result: Result) -> list[SortedObject]:
+        wholes = result.wholes or {}
+        return [self(rules, item, wholes.get(item.id)) for item in result.objects]
 
 
 def _matches(rule: Rule, item: SortedObject) -> bool:
@@ -82,12 +78,8 @@ def _matches(rule: Rule, item: SortedObject) -> bool:
         return False
     if item.confidence >= (rule.max_confidence or math.inf):
         return False
-    top, left, bottom, right = item.bbox
-    for size, least, most in (
-        (item.area, rule.min_area_pixels, rule.max_area_pixels),
-        (right - left + 1, rule.min_width_pixels, rule.max_width_pixels),
-        (bottom - top + 1, rule.min_length_lines, rule.max_length_lines),
-    ):
+    for key, least, most in rule.sizes:
+        size = _SIZES[key](item)
         # A flagged object was seen only in part, so it cannot be called small.
         if (least and size < least) or (most and (size > most or item.flags)):
             return False
@@ -110,12 +102,14 @@ def rules_fit(rules: Sequence[Rule], model: Model) -> bool:
     return named <= {*model.classes, UNKNOWN_NAME, MIXED_NAME}
 
 
-def check_rules(rules: Sequence[Rule], model: Model, ejector: Ejector | None) -> None:
+def check_rules(
+    rules: Sequence[Rule], model: Model, ejector: Ejector | None, belt: Belt | None = None
+) -> None:
     """Without an ejector there are no outlets to name, and an action is only a word."""
     if rules and ejector and not ejector.by_lines and model.foreground.kind == "none":
         raise SorterError(
             "the model has no foreground, so it finds no objects for the rules; train it with a "
-            'background, or set mode = "lines" under [ejector]'
+            'background, or set mode = "patches" under [ejector]'
         )
     materials = [*model.classes, UNKNOWN_NAME]
     for number, rule in enumerate(rules, 1):
@@ -132,6 +126,8 @@ def check_rules(rules: Sequence[Rule], model: Model, ejector: Ejector | None) ->
                 "rule %d is about unknown material, which this model does not detect", number
             )
         keys = set(msgspec.to_builtins(rule)) - {"action", "name", "label"}
+        if not belt and (in_mm := [key for key in keys if key.endswith("_mm")]):
+            raise SorterError(f"rule {number}: `{min(in_mm)}` needs the table [belt]")
         if keys and ejector and ejector.by_lines:
             raise SorterError(
                 f'rule {number}: `{min(keys)}` is about objects, and mode = "{ejector.mode}" has '

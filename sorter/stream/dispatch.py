@@ -24,10 +24,13 @@ class Dispatcher:
         self._position_us = 0
 
     def eject(self, pulse: Eject) -> None:
-        body = self._numbering.encode(EJECT, fields_of(pulse))
-        for output in (self._out.actuator, self._out.publisher):
-            if output:
-                output.send(EJECT, body)
+        seq, body = self._numbering.sent(EJECT), self._numbering.encode(EJECT, fields_of(pulse))
+        if self._out.actuator and self._out.actuator.send(EJECT, body):
+            self._status.fates.sent(seq, pulse)
+        else:
+            self._status.fates.settle(pulse.object, "unsent")
+        if self._out.publisher:
+            self._out.publisher.send(EJECT, body)
 
     def labelled(self, window: Labels, stamps: list[Stamp]) -> None:
         publisher = self._out.publisher
@@ -42,7 +45,7 @@ class Dispatcher:
         publisher = self._out.publisher
         messages = [self._numbering.encode(OBJECT, vars(item)) for item in result.objects]
         for item, message in zip(result.objects, messages, strict=True):
-            self._status.tally.count(item.label, item.action)
+            self._status.count(item)
             self._lookout.see(item)
             if publisher:
                 publisher.send(OBJECT, message)

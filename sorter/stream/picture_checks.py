@@ -1,5 +1,8 @@
 """Faults that show in what the camera sees, and that must not wait for the dashboard."""
 
+from collections import deque
+from statistics import median
+
 from sorter.sorting.decider import Decider
 from sorter.sorting.line_path import Setup
 from sorter.sorting.objects import SortedObject
@@ -8,6 +11,16 @@ from sorter_models.arrays import Array
 
 _STEP = 8  # of the bands and pixels that are looked at
 _DARK_SHARE = 0.25  # of the empty belt's reflectance
+_CLOSED_SHARE, _ENOUGH_PIXELS = 0.5, 50
+_RECENT, _FEW, _COMPACT, _CLUMP_SIZE, _CLUMP_SHARE = 200, 3, 0.93, 1.6, 0.3
+_CLUMPS = (
+    "much of the material is in clumps, and the rejects in them pass; train with --split, or set "
+    "`object_pixels` under [sorting]"
+)
+_OUTVOTED = (
+    'most of what is to be rejected is outvoted by the material around it; use mode = "patches" '
+    "under [ejector]"
+)
 
 
 class Lookout:
@@ -16,10 +29,11 @@ class Lookout:
     def __init__(self, decider: Decider, health: Health, *, live: bool) -> None:
         self.newest: Array | None = None  # lines, since the last review
         self._decider, self._health, self._live = decider, health, live
-        self._endless = EndlessObject()
+        self._endless, self._clumps = EndlessObject(), Clumps()
 
     def see(self, item: SortedObject) -> None:
         self._endless.see(item)
+        self._clumps.see(item)
 
     def review(self) -> None:
         health, decider = self._health, self._decider
@@ -28,10 +42,22 @@ class Lookout:
             if decider.planner:
                 decider.planner.in_darkness = health.dark
                 if not dark:
-                    decider.planner.saw_light()
+                    decider.planner.unseen.saw_light()
         self.newest = None
         if not (decider.planner and decider.planner.by_lines):  # bulk material has no gaps
             health.set_alarm("endless_object", self._endless.alarm_at(decider.engine.next_line))
+        self.review_crowding()
+
+    def review_crowding(self) -> None:
+        planner, engine = self._decider.planner, self._decider.engine
+        fires_at_objects = not (planner and planner.by_lines)
+        has_clumps = fires_at_objects and not engine.pieces and self._clumps.are_many
+        self._health.set_alarm("clumps", _CLUMPS if has_clumps else None)
+        if planner and planner.lines and planner.lines.tally[2] >= _ENOUGH_PIXELS:
+            pixels, goods, rejects, outvoted = planner.lines.tally
+            planner.lines.tally[:] = 0
+            is_closed = goods > _CLOSED_SHARE * pixels and 2 * outvoted > rejects
+            self._health.set_alarm("outvoted", _OUTVOTED if is_closed else None)
 
 
 def is_dark(line: Array, setup: Setup) -> bool:
@@ -46,6 +72,29 @@ def is_dark(line: Array, setup: Setup) -> bool:
         return False
     sums = ((line[some] - calibration.dark[some]) * gain).sum(axis=0)
     return bool((sums <= _DARK_SHARE * level * (gain != 0).sum(axis=0)).all())
+
+
+class Clumps:
+    """A clump is less compact than an ellipse, and larger than what is compact."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[int, bool]] = deque(maxlen=_RECENT)
+
+    def see(self, item: SortedObject) -> None:
+        self._recent.append((item.area, item.compactness >= _COMPACT))
+
+    @property
+    def are_many(self) -> bool:
+        total = sum(area for area, _ in self._recent)
+        sizable = [pair for pair in self._recent if 20 * pair[0] * len(self._recent) > total]
+        if len(sizable) < _FEW:
+            return False
+        singles = [area for area, is_compact in sizable if is_compact]
+        if len(singles) < _FEW:  # long or bent pieces, or nothing but clumps
+            singles = sorted(area for area, _ in sizable)[: len(sizable) // 2]
+        least = _CLUMP_SIZE * median(singles)
+        clumps = [area for area, is_compact in sizable if area > least and not is_compact]
+        return len(clumps) >= 2 and sum(clumps) > _CLUMP_SHARE * total
 
 
 class EndlessObject:

@@ -13,7 +13,7 @@ from sorter.stream.outputs import Outputs
 from sorter.stream.picture_checks import Lookout
 from sorter.stream.ring import Batch
 from sorter.stream.status import PERIOD_S, Status
-from sorter_drivers.lines import now_us
+from sorter_drivers.lines import Stamp, now_us
 
 _DEADLINE_TICK_S = 0.005
 _LAST_PULSES_S = 5
@@ -26,6 +26,8 @@ class Script(Protocol):
     def trim(self, batch: Batch, decider: Decider) -> tuple[Batch, bool]: ...
 
     def catch_up(self, line: int, decider: Decider) -> None: ...
+
+    def retimed(self, stamps: list[Stamp]) -> list[Stamp]: ...
 
 
 class Run:
@@ -77,6 +79,7 @@ class Run:
         if self._script:
             self._script.catch_up(0, decider)
         decider.finish()
+        self._lookout.review_crowding()
         self._see_last_pulses_out()
 
     def _sort_batch(self, batch: Batch) -> None:
@@ -92,7 +95,8 @@ class Run:
                 self.status.due = 0  # to say "ready" at once
             self.health.saw(batch.stamps)
             self.tally.lines += len(batch.stamps)
-            self._decider.advance(labels, batch.stamps)
+            stamps = self._script.retimed(batch.stamps) if self._script else batch.stamps
+            self._decider.advance(labels, stamps)
             self._dispatcher.send_position(batch.stamps[-1], self._track)
             self._lookout.newest = batch.frames
             self.tally.time(batch.stamps, started_us, labelled_us, now_us())

@@ -4,10 +4,12 @@ import time
 from datetime import UTC, datetime
 from typing import Any
 
-from sorter.settings.schema import LineSettings
+from sorter.settings.schema import ACCEPT, LineSettings
 from sorter.sorting.decider import Decider
 from sorter.sorting.ejecting.geometry import deadline_us
+from sorter.sorting.objects import SortedObject
 from sorter.stream.acquisition import Acquisition
+from sorter.stream.fates import Fates
 from sorter.stream.health import Health
 from sorter.stream.outputs import Outputs
 from sorter.stream.tally import Tally
@@ -31,7 +33,7 @@ class Status:
     ) -> None:
         track = decider.planner.track if decider.planner else None
         self.health = Health(acquisition, outputs.actuator, track, settings.triggered)
-        self.tally = Tally()
+        self.tally, self.fates = Tally(), Fates(outputs.actuator)
         self.numbering = Numbering(facts.get("name"))
         self.due = 0.0  # the next message, on the monotonic clock
         self.outages = 0  # that the decider has been told of
@@ -40,6 +42,15 @@ class Status:
         self._channels = settings.ejector.all_channels if settings.ejector else 0
         self._deadline_us = deadline_us(settings)
         self._stalls = 0
+        # Without a pulse of its own, a reject's fate is known at once.
+        self._fate = None if settings.ejector else "unsent"
+        if settings.ejector and settings.ejector.by_lines:
+            self._fate = "unconfirmed"
+
+    def count(self, item: SortedObject) -> None:
+        self.tally.count(item.label, item.action)
+        if self._fate and item.action != ACCEPT:
+            self.fates.settle(item.id, self._fate)
 
     def review(self) -> None:
         """Bring the alarms up to date."""
@@ -53,9 +64,12 @@ class Status:
     def announce(self, end: str | None = None) -> None:
         """`end` is the state of a run that is over."""
         self.due = time.monotonic() + PERIOD_S
+        self._review_fates(ending=bool(end))
+        air = self.fates.take_news()
         if publisher := self._out.publisher:
             publisher.read_subscriptions()
-            publisher.send(STATUS, self.numbering.encode(STATUS, self._message(end)))
+            message = self._message(end) | {"air": air}
+            publisher.send(STATUS, self.numbering.encode(STATUS, message))
 
     def announce_end(self, error: BaseException | None, otherwise: str) -> None:
         failed = isinstance(error, Exception)
@@ -66,7 +80,14 @@ class Status:
             self._out.actuator.answer(self.numbering, self._heartbeat)
 
     def summary(self) -> dict[str, Any]:
+        self._review_fates(ending=True)
         return {"run": self.numbering.run, **self._counters(), "timings": self.tally.timings()}
+
+    def _review_fates(self, *, ending: bool) -> None:
+        planner = self._decider.planner
+        while planner and planner.aimer.held:
+            self.fates.settle(planner.aimer.held.popleft(), "held")
+        self.fates.review(now_us(), ending=ending)
 
     def _heartbeat(self, asked_us: int) -> Heartbeat:
         health, ejects = self.health, self.numbering.sent(EJECT)
@@ -92,7 +113,7 @@ class Status:
         }
 
     def _counters(self) -> dict[str, Any]:
-        out = self._out
+        out, planner = self._out, self._decider.planner
         return {
             **self._facts,
             "classes": list(self._decider.setup.model.classes),
@@ -101,6 +122,8 @@ class Status:
             "lines_sorted": self.tally.lines,
             **self.health.counters(),
             **self.tally.objects(),
+            "objects_by_air": dict(self.fates.counts),
+            "neighbours": dict(planner.aimer.conflicts) if planner else None,
             "ejects": self.numbering.sent(EJECT),
             "swaps": self._decider.swaps,
             "actuator": out.actuator and out.actuator.facts(),

@@ -15,6 +15,7 @@ from sorter.recordings.compatibility import check_fit
 from sorter.recordings.libraries import open_libraries
 from sorter.recordings.model_store import as_model
 from sorter.recordings.recording import PathName, Recording
+from sorter.sorting.engine import pieces_for
 from sorter.sorting.objects import SortedObject
 from sorter.sorting.pipeline import Pipeline
 from sorter.teaching.labelled import (
@@ -34,6 +35,7 @@ from sorter_models.arrays import Array
 from sorter_models.labelling.pixel_labeller import label_spectra
 from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, label_names
 from sorter_models.model import Model, adapter_for
+from sorter_models.votes.shapes import paint
 
 log = logging.getLogger("sorter")
 
@@ -51,6 +53,7 @@ def evaluate(
     min_pixels: int = defaults.MIN_PIXELS,
     window: int = defaults.WINDOW_LINES,
     share: float = defaults.WINNING_SHARE,
+    object_pixels: int | None = None,
     report: PathName | None = None,
     progress: Progress = silent,
 ) -> dict[str, Any]:
@@ -69,19 +72,25 @@ def evaluate(
         for item in inputs:
             calibration = item.recording.calibration
             pipeline = Pipeline(
-                model, calibration, min_pixels=min_pixels, window=window, share=share
+                model,
+                calibration,
+                min_pixels=min_pixels,
+                window=window,
+                share=share,
+                object_pixels=object_pixels,
             )
-            images, objects = _sort(item.recording, pipeline, progress)
+            images, objects, found = _sort(item.recording, pipeline, progress)
             truth = _truth(item, tally.names)
             if model.foreground.kind == "none":
                 images = {"pixels": images["pixels"]}
             else:
-                tally.add_objects(truth, images["voted"], objects, min_pixels)
+                pieces = pieces_for(model, object_pixels)
+                tally.add_objects(truth, found, objects, min_pixels, pieces)
             if item.belt_is_inferred:  # a threshold's guess at the belt would flatter the score
                 truth[truth == BACKGROUND] = UNLABELLED
             tally.add_pixels(truth, images)
             if page:
-                pictures.append(_picture(model, item.recording, truth, images))
+                pictures.append(_picture(model, item.recording, truth, images, found))
         scores = tally.to_dict() | {
             "method": model.method,
             "recordings": [
@@ -134,7 +143,7 @@ def _truth(item: Labelled, names: tuple[str, ...]) -> Array:
 
 def _sort(
     recording: Recording, pipeline: Pipeline, progress: Progress
-) -> tuple[dict[str, Array], list[SortedObject]]:
+) -> tuple[dict[str, Array], list[SortedObject], Array]:
     results = []
     for block in read_blocks(recording.store):
         results.append(result := pipeline.feed(block))
@@ -144,14 +153,19 @@ def _sort(
         stage: np.concatenate([getattr(result, stage) for result in results])
         for stage in ("pixels", "window", "voted")
     }
-    return images, [item for result in results for item in result.objects]
+    found = np.zeros(images["pixels"].shape, np.int32)
+    for runs in (result.runs for result in results if result.runs is not None):
+        paint(runs, found)
+    return images, [item for result in results for item in result.objects], found
 
 
-def _picture(model: Model, recording: Recording, truth: Array, images: dict[str, Array]) -> bytes:
+def _picture(
+    model: Model, recording: Recording, truth: Array, images: dict[str, Array], found: Array
+) -> bytes:
     from sorter.pictures.scans import label_picture
 
     labels = np.where(truth > len(model.classes), UNKNOWN, truth).astype(np.uint8)
     titles = {"pixels": "Before voting", "window": "Window vote", "voted": "Object vote"}
     panels = {titles[stage]: image for stage, image in images.items()}
     masked = np.ma.MaskedArray(labels, truth == UNLABELLED)
-    return label_picture(recording, {"Truth": masked, **panels}, model.classes)
+    return label_picture(recording, {"Truth": masked, **panels}, model.classes, objects=found)

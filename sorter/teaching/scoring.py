@@ -8,7 +8,9 @@ import numpy as np
 from sorter.sorting.objects import SortedObject
 from sorter_models.arrays import Array, Integers
 from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, UNKNOWN_NAME
+from sorter_models.splitting.pieces import Pieces
 from sorter_models.training.metrics import Scores
+from sorter_models.votes.images import split_image
 
 STAGES = {
     "pixels": "Pixels before voting",
@@ -45,23 +47,28 @@ class Tally:
         self._add("pixels", truth, self._index_of_label[labels])
 
     def add_objects(
-        self, truth: Array, voted: Array, objects: Sequence[SortedObject], min_pixels: int
+        self,
+        truth: Array,
+        found: Array,
+        objects: Sequence[SortedObject],
+        min_pixels: int,
+        pieces: Pieces | None,
     ) -> None:
-        """A true object is a component of the mask; it gets the label that covers most of it."""
+        """A true object gets the label of the one that covers most of it. `found` has ids plus 1.
+
+        It is a component of the mask or, for a model that splits, a piece of one.
+        """
         from skimage.measure import label, regionprops
 
-        given = {(item.bbox, item.area): self.names.index(item.label) for item in objects}
-        found = label(voted != BACKGROUND, connectivity=2)
-        verdicts = np.zeros(found.max() + 1, int)
+        verdicts = np.array([BACKGROUND, *(self.names.index(item.label) for item in objects)])
         for region in regionprops(found):
-            where, (top, left, bottom, right) = tuple(region.coords.T), region.bbox
-            verdict = given.get(((top, left, bottom - 1, right - 1), region.area))
-            if verdict is None:  # it was decided in pieces
-                verdict = self._winner(self._index_of_label[voted[where]])
-            verdicts[region.label] = verdict
-            self._spurious += bool(truth[where].max() == BACKGROUND)
+            self._spurious += bool(truth[tuple(region.coords.T)].max() == BACKGROUND)
+        goods = truth.clip(0, UNKNOWN - 1).astype(np.uint8)
+        true = (
+            split_image(goods, pieces, min_pixels) if pieces else label(goods > 0, connectivity=2)
+        )
         pairs = []
-        for region in regionprops(label(truth > BACKGROUND, connectivity=2)):
+        for region in regionprops(true):
             if region.area >= min_pixels:
                 where = tuple(region.coords.T)
                 verdict = int(np.bincount(verdicts[found[where]]).argmax())

@@ -26,6 +26,7 @@ from sorter.teaching.labelled import (
     require_labels,
 )
 from sorter.teaching.sampling import Sampler
+from sorter.teaching.splitting import with_pieces
 from sorter_models.foreground import FOREGROUNDS
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
@@ -66,6 +67,8 @@ def train(
     object_classifier: str | None = None,
     object_features: str | None = None,
     grade: str | None = None,
+    split: bool = False,
+    object_pixels: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Model:
@@ -108,6 +111,8 @@ def train(
     with threadpool_limits(1):  # the matrices are small, and threads only wait for each other
         model, trial = _fit_pixels(samples, choices, pixels, line_rate, progress)
         model = _fit_objects(model, sampler, samples, choices, trial)
+    if split or object_pixels:
+        model = with_pieces(model, [item.recording for item in inputs], object_pixels, progress)
     provenance = {
         "recipe": asdict(trial.choices if trial else choices),
         "recordings": [*(item.recording.name for item in inputs), *(path.name for path in shelves)],

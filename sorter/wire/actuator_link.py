@@ -42,6 +42,8 @@ class ActuatorLink:
         """The counts are those of one run of the sorter."""
         self.report: Report | None = None
         self.unsent = 0
+        self.settled: list[tuple[int, str]] = []  # from its reports, for the owner to take
+        self.first_seq = 0  # of the pulses that the present actuator can know of
         # For each start of the actuator: its counts, and the pulses that were planned before it.
         self._counts: dict[str, dict[str, int]] = {}
         self._planned_before: dict[str, int] = {}
@@ -53,12 +55,13 @@ class ActuatorLink:
     def answering(self) -> bool:
         return self.report is not None and now_us() - self._heard_us < self._timeout_us
 
-    def send(self, topic: bytes, body: bytes) -> None:
-        """Never waits. What the actuator misses is counted as lost."""
+    def send(self, topic: bytes, body: bytes) -> bool:
+        """Never waits. What the actuator misses is counted as lost. False where there is none."""
         if self._peer:
             self._socket.send_multipart([self._peer, topic, body])
         else:
             self.unsent += topic == EJECT
+        return bool(self._peer)
 
     def answer(self, numbering: Numbering, heartbeat: Callable[[int], Heartbeat]) -> None:
         """Answer the reports that have come. Call it right before waiting on `fileno`."""
@@ -83,7 +86,7 @@ class ActuatorLink:
 
     def facts(self) -> dict[str, Any]:
         facts = fields_of(self.report) if self.report else {}
-        for key in ("t_us", "sorter_run", "counts"):
+        for key in ("t_us", "sorter_run", "counts", "settled"):
             facts.pop(key, None)
         return {"answering": self.answering, **self.counts, "unsent": self.unsent, **facts}
 
@@ -105,9 +108,10 @@ class ActuatorLink:
             last["lost"] = last.get("lost", 0) + max(0, self._planned_before[actuator_run] - told)
         if report.sorter_run == run:
             self._counts[actuator_run] = report.counts
+            self.settled += report.settled
         elif not report.fault:
             report = msgspec.structs.replace(report, fault="it has not heard this run yet")
-        self._actuator_run = actuator_run
+        self._actuator_run, self.first_seq = actuator_run, self._planned_before[actuator_run]
         self._peer, self.report, self._heard_us = peer, report, now_us()
 
 

@@ -57,6 +57,7 @@ class Report(Struct, frozen=True):
     firing_error_us: dict[str, int]
     clock_offset_us: int
     open_channels: list[int]
+    settled: list[tuple[Index, str]] = []  # each `eject`'s `seq` and outcome, until it is answered
 
 
 class Envelope(Struct, frozen=True):

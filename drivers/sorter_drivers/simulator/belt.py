@@ -9,8 +9,9 @@ import numpy as np
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array, LineFormat
+from sorter_drivers.simulator.crowds import crowd_in
 from sorter_drivers.simulator.items import Item, make_item
-from sorter_drivers.simulator.layout import STRETCH_LINES, places_in
+from sorter_drivers.simulator.layout import STRETCH_LINES, Place, places_in
 from sorter_drivers.simulator.materials import BELT
 from sorter_drivers.simulator.scenes import Scene
 from sorter_drivers.simulator.sensor import Sensor
@@ -53,9 +54,12 @@ class SimulatedBelt:
             weights[0] = self._wear * (1 + 0.04 * np.sin(line / 37))
             row = 1
             for item in items:
-                weights[0, item.pixels] *= 1 - item.cover[line - item.first_line]
+                weights[:row, item.pixels] *= 1 - item.cover[line - item.first_line]
                 rows = slice(row, row := row + len(item.spectra))
                 weights[rows, item.pixels] = item.weights[line - item.first_line]
+            for item in items:
+                if item.shadow is not None:
+                    weights[:, item.pixels] *= item.shadow[line - item.first_line]
             self._sensor.expose(spectra.T @ weights, (self.seed, 0, line), counts)
 
     def reference(self, reflectance: int) -> Array:
@@ -72,7 +76,7 @@ class SimulatedBelt:
         for item in self._items_between(start, stop):
             first, last = max(start, item.lines.start), min(stop, item.lines.stop)
             rows = item.classes[first - item.first_line : last - item.first_line]
-            mask[first - start : last - start, item.pixels] += rows
+            np.copyto(mask[first - start : last - start, item.pixels], rows + 1, where=rows > 0)
         return mask
 
     def objects(self) -> Iterator[dict[str, Any]]:
@@ -92,11 +96,16 @@ class SimulatedBelt:
 
     def _items_between(self, start: int, stop: int) -> Iterator[Item]:
         for stretch in range(start // STRETCH_LINES - 1, stop // STRETCH_LINES + 2):
-            for place in places_in(self.scene, self.seed, self.crowding, stretch):
+            for place in self._places_in(stretch):
                 lines = place.lines
                 whole = lines.start >= 0 and lines.stop <= self.lines
                 if whole and start < lines.stop and lines.start < stop:
                     yield _item_at(self.scene, place)
+
+    def _places_in(self, stretch: int) -> tuple[Place, ...]:
+        if self.scene.cover:
+            return crowd_in(self.scene, self.seed, stretch)
+        return places_in(self.scene, self.seed, self.crowding, stretch)
 
     @cached_property
     def _sensor(self) -> Sensor:

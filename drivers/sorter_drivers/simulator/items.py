@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sorter_drivers.lines import Array
-from sorter_drivers.simulator.layout import MAX_REACH, Place
+from sorter_drivers.simulator.layout import SHADOW_RADII, Place
 from sorter_drivers.simulator.materials import BRUISE
+from sorter_drivers.simulator.outlines import draw_outline
 from sorter_drivers.simulator.scenes import Scene
 
+_SHADE = 0.35  # of the light
 _BLUR_PIXELS = 1.5  # of the optics: edge pixels mix object and belt
 
 
@@ -25,6 +27,7 @@ class Item:
     classes: Array  # (lines, pixels): 1 + the index into the scene's classes, or 0
     weights: Array  # (lines, spectra, pixels)
     spectra: Array  # (spectra, bands)
+    shadow: Array | None = None  # (lines, pixels): the light that it leaves to what is beside it
 
     @property
     def lines(self) -> range:
@@ -37,14 +40,13 @@ class Item:
 
 def make_item(scene: Scene, place: Place) -> Item:
     random = np.random.default_rng(place.key)
-    kind = int(random.integers(len(scene.goods)))
     first_line, first_pixel = place.lines.start, int(place.pixel - place.reach)
     steps = np.arange(len(place.lines))
     # Each pixel's offset from the centre, in radii, as a complex number.
     offsets = (first_pixel + steps - place.pixel) + 1j * (first_line + steps - place.line)[:, None]
     offsets /= place.radius
 
-    outline = _outline(np.angle(offsets), scene.roughness, random)
+    kind, outline = draw_outline(scene, np.angle(offsets), random)
     cover = _inside(outline - np.abs(offsets), place.radius)
     dome = np.sqrt((1 - (np.abs(offsets) / outline) ** 2).clip(0, 1))
     light = cover * (0.55 + 0.45 * dome) * (1 + 0.08 * offsets.real)
@@ -71,6 +73,10 @@ def make_item(scene: Scene, place: Place) -> Item:
         spectra = np.vstack([spectra, damaged])
         classes[(bruise > 0.5) & (classes > 0)] = len(scene.classes)
     weights = (np.stack(shares, axis=1) * light[:, None]).astype(np.float32)
+    shadow = None
+    if place.casts_shadow:
+        shift = round(SHADOW_RADII * place.radius)
+        shadow = 1 - _SHADE * np.roll(cover, (shift, shift // 2), (0, 1)) * (1 - cover)
     return Item(
         max(grade, key=grade.__getitem__),
         grade,
@@ -80,18 +86,8 @@ def make_item(scene: Scene, place: Place) -> Item:
         classes,
         weights,
         spectra.astype(np.float32),
+        shadow,
     )
-
-
-def _outline(angles: Array, roughness: float, random: np.random.Generator) -> Array:
-    """The distance to the edge in radii: an oval with bumps."""
-    depths = [random.uniform(0.02, 0.16), *random.normal(0, roughness, 4) / [1, 1.6, 2.4, 3.4]]
-    waves = [
-        depth * np.cos(order * angles + random.uniform(0, math.tau))
-        for order, depth in enumerate(depths, 2)
-    ]
-    outline: Array = (1 + np.sum(waves, axis=0)).clip(0.5, MAX_REACH - 0.07)
-    return outline
 
 
 def _inside(depth_radii: Array, radius: float) -> Array:

@@ -6,10 +6,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from sorter_drivers.simulator.outlines import MAX_REACH
 from sorter_drivers.simulator.scenes import Scene
 
 STRETCH_LINES = 256
-MAX_REACH = 1.3  # no outline is farther from its centre than this many radii
+SHADOW_RADII = 0.15
 
 _CLEARANCE_PIXELS = 4
 
@@ -20,10 +21,11 @@ class Place:
     pixel: float
     radius: float
     key: tuple[int, ...]  # seeds everything else about the object
+    casts_shadow: bool = False
 
     @property
     def reach(self) -> float:
-        return self.radius * MAX_REACH
+        return self.radius * (MAX_REACH + SHADOW_RADII * self.casts_shadow)
 
     @cached_property
     def lines(self) -> range:

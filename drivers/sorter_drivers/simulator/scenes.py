@@ -12,6 +12,8 @@ from sorter_drivers.tables.library import Library
 
 log = logging.getLogger("sorter.drivers")
 
+MOST_COVER = 0.6  # more does not fit in one layer
+
 _MAX_LIBRARY_CLASSES = 64
 _MOST_REFLECTANCE = 1.5
 _VISIBLE_AND_NEAR_INFRARED = (400, 1000)
@@ -28,6 +30,7 @@ class Scene:
     bruised_share: float
     lines_per_second: float
     blended_share: float = 0  # of the objects, which are veined mixtures of two materials
+    cover: float = 0  # the share of the belt under objects that touch; with 0 they lie apart
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -48,12 +51,14 @@ SCENES = {
 }
 
 
-def find_scene(name: str, blended_share: float = 0) -> Scene:
+def find_scene(name: str, blended_share: float = 0, cover: float = 0) -> Scene:
     if name not in SCENES:
         raise DriverError(f"the scene is one of {', '.join(SCENES)}; not {name!r}")
     if not 0 <= blended_share <= 1:
         raise DriverError(f"the share of blended objects is from 0 to 1, not {blended_share:g}")
-    return replace(SCENES[name], blended_share=blended_share)
+    if not 0 <= cover <= MOST_COVER:
+        raise DriverError(f"the cover is a share from 0 to {MOST_COVER}, not {cover:g}")
+    return replace(SCENES[name], blended_share=blended_share, cover=cover)
 
 
 def with_library(scene: Scene, library: Library) -> Scene:

@@ -21,6 +21,7 @@ class Labelled(NamedTuple):
     labels: Labels  # (lines, pixels)
     values: Floats | None = None  # (lines, channels, pixels), to be added up over objects
     grading_rows: Floats | None = None  # what the model's grader unmixes
+    brightness: Floats | None = None  # (lines, pixels): mean reflectance, for splitting
 
 
 class PixelLabeller:
@@ -30,7 +31,7 @@ class PixelLabeller:
     objects; then room for the abundances.
     """
 
-    def __init__(self, model: Model, calibration: Calibration) -> None:
+    def __init__(self, model: Model, calibration: Calibration, *, brightness: bool = False) -> None:
         self._shape = (calibration.bands, calibration.pixels)
         self._model, self._codes = model, model.codes
         self._adapter = None
@@ -40,7 +41,7 @@ class PixelLabeller:
             calibration = Calibration.from_scale(model.bands, width)
 
         wanted = {
-            "mean": model.foreground.kind == "mean"
+            "mean": (brightness or model.foreground.kind == "mean")
             and Linear.of(model.kept[None] / model.kept.sum()),
             "unknown": model.unknown and model.unknown.projection,
             "objects": model.object_classifier and model.object_classifier.channels,
@@ -52,6 +53,7 @@ class PixelLabeller:
         self._chain = chain = Chain(calibration, stages, _BATCH_LINES, [*extras.values()], squared)
         self._rows = dict(zip(extras, chain.extra_rows, strict=True))
         self._mean_row = self._rows.get("mean", 0)
+        self._brightness = chain.first[:, self._mean_row, : self._shape[1]] if brightness else None
         self._grading = model.grader and Chain(calibration, model.grader.stages, _BATCH_LINES)
         self._labels = np.zeros((_BATCH_LINES, width), np.uint8)
         self._scratch = aligned_zeros(model.classifier.scratch_vectors(), LANES)
@@ -74,13 +76,15 @@ class PixelLabeller:
                 f"a line must have (bands, pixels) {self._shape}, like its references, "
                 f"not {raw.shape[1:]}"
             )
-        usual = raw.dtype in RAW_TYPES
+        usual, kept = raw.dtype in RAW_TYPES, self._brightness
         if usual and 0 < len(raw) <= _BATCH_LINES and self._only_labels:  # kept short
-            return Labelled(self._classify(raw)[:, : self._shape[1]].copy())
+            labels = self._classify(raw)[:, : self._shape[1]].copy()
+            return Labelled(labels, None, None, None if kept is None else kept[: len(raw)].copy())
         pixels, grading = self._shape[1], self._grading
         labels = np.empty((len(raw), pixels), np.uint8)
         values = np.zeros((len(raw), self.channels, pixels), np.float32) if self.channels else None
         rows = np.empty((len(raw), *grading.features.shape[1:]), np.float32) if grading else None
+        light = None if kept is None else np.empty((len(raw), pixels), np.float32)
         for start in range(0, len(raw), _BATCH_LINES):
             span = slice(start, start + _BATCH_LINES)
             lines = raw[span] if usual else raw[span].astype(np.float32)
@@ -90,10 +94,12 @@ class PixelLabeller:
             labels[span] = self._classify(lines)[:, :pixels]
             if values is not None:
                 values[span, : self.object_channels] = self._summed[: len(lines), :, :pixels]
+            if light is not None and kept is not None:
+                light[span] = kept[: len(lines)]
             if grading and rows is not None:
                 grading.run(lines)
                 rows[span] = grading.features[: len(lines)]
-        return Labelled(labels, values, rows)
+        return Labelled(labels, values, rows, light)
 
     def reduce(self, lines: Array) -> None:
         """Only the first step of `label`, for timing it. A few lines on the model's own bands."""

@@ -58,21 +58,6 @@ def find_contacts(earlier: Integers, later: Integers, contacts: Integers) -> int
 
 
 @kernel_part
-def find_root(parent: Integers, node: int) -> int:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
-
-
-@kernel_part
-def join(parent: Integers, a: int, b: int) -> None:
-    """Unite two sets under the lower root."""
-    a, b = find_root(parent, a), find_root(parent, b)
-    parent[max(a, b)] = min(a, b)
-
-
-@kernel_part
 def find_winner(counts: Integers, share: float) -> int:
     """The label with more than `share` of the pixels, or `NO_WINNER`."""
     area = best = 0

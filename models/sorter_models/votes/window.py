@@ -6,16 +6,15 @@ import numpy as np
 
 from sorter_models.arrays import Integers, Labels
 from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
+from sorter_models.kernels.unions import find_root, join
 from sorter_models.votes.runs import (
     COUNTS,
     NO_WINNER,
     START,
     STOP,
     find_contacts,
-    find_root,
     find_runs,
     find_winner,
-    join,
     most_runs,
     run_size,
 )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from sorter.errors import SorterError
 from sorter.settings.schema import Belt, Ejector, LineSettings
@@ -21,12 +22,23 @@ class Bank:
     offset: float
     margin: float
 
-    def cover(self, first_pixel: int, last_pixel: int) -> list[int]:
+    def cover(self, first_pixel: float, last_pixel: float) -> list[int]:
         """The channels over these pixels, in rising order."""
         left = first_pixel * self.per_pixel - self.offset - self.margin
         right = (last_pixel + 1) * self.per_pixel - self.offset + self.margin
         span = slice(max(0, math.floor(left + _TOLERANCE)), max(0, math.ceil(right - _TOLERANCE)))
         return sorted(self.channels[:: -1 if self.reverse else 1][span])
+
+    def place_of(self, pixel: Any) -> Any:
+        """Of a pixel's middle, in channel widths from the bar's start."""
+        return (pixel + 0.5) * self.per_pixel - self.offset
+
+    def channel_at(self, pixel: float) -> int | None:
+        """The one whose air meets the middle of this pixel, whatever the margin."""
+        place: int = math.floor(self.place_of(pixel))
+        if not 0 <= place < len(self.channels):
+            return None
+        return self.channels[-1 - place if self.reverse else place]
 
 
 def make_banks(belt: Belt, ejector: Ejector, pixels: int) -> dict[str, Bank]:

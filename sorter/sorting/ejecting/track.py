@@ -1,5 +1,6 @@
 """Where the belt was when each recent line was captured."""
 
+import math
 from bisect import bisect_left, bisect_right
 from operator import attrgetter
 
@@ -10,13 +11,15 @@ from sorter_drivers.lines import Stamp
 
 _KEPT = 2 * defaults.MAX_OBJECT_LINES
 _OVERSPEED = 1.25
+_COUNTED_LINES, _TIMED_LINES = 8, 256
 _SPEED_WINDOW_US, _STEADY_US = 20_000, 500_000
 
 
 class Track:
     """Without an encoder, position is speed times the clock."""
 
-    def __init__(self, belt: Belt) -> None:
+    def __init__(self, belt: Belt, pixels: int = 1) -> None:
+        self.pixel_mm = belt.width_mm / pixels
         self.has_encoder = belt.encoder != "none"
         self.backwards_mm = 0.0  # since it last went forwards
         self.objects_at_rest = 0  # that have ended since the counter last changed
@@ -43,8 +46,29 @@ class Track:
     def last(self) -> Stamp | None:
         return self._stamps[-1] if self._stamps else None
 
-    def stamp_of(self, line: int) -> Stamp:
-        return self._stamps[bisect_left(self._stamps, line, key=attrgetter("line"))]
+    def line_position_mm(self, line: float) -> float:
+        """Of a line that is kept, or of a place between two."""
+        stamps = self._stamps
+        index = len(stamps) - 1 - (stamps[-1].line - math.ceil(line))  # unless lines were lost
+        if not (0 <= index < len(stamps) and stamps[index].line == math.ceil(line)):
+            index = min(bisect_left(stamps, line, key=attrgetter("line")), len(stamps) - 1)
+        after = stamps[index]
+        if after.line <= line or index == 0:
+            return self.position_mm(after)
+        before = stamps[index - 1]
+        share = (after.line - line) / (after.line - before.line)
+        return (1 - share) * self.position_mm(after) + share * self.position_mm(before)
+
+    def line_mm(self, first_line: int, last_line: int) -> float:
+        """How far the belt moved a line, under an object. A clock's jitter takes more lines."""
+        span = _COUNTED_LINES if self.has_encoder else _TIMED_LINES
+        if not self._stamps:
+            return self.pixel_mm
+        first = max(min(first_line, last_line - span), last_line - _KEPT // 2, self._stamps[0].line)
+        if first >= last_line:
+            return self.pixel_mm
+        way_mm = self.line_position_mm(last_line) - self.line_position_mm(first)
+        return abs(way_mm) / (last_line - first)
 
     def position_mm(self, stamp: Stamp) -> float:
         if self._belt.mm_per_step is None:

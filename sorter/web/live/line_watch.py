@@ -6,7 +6,6 @@ import threading
 import time
 from collections import deque
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from sorter.settings.schema import Link
 from sorter.stream.ring import RingLayout, RingReader
 from sorter.web.live.belt_view import BeltView, Scenery
 from sorter.web.live.image_alarms import ImageAlarms
-from sorter.web.live.object_log import ObjectLog
+from sorter.web.live.object_log import AirLog, ObjectLog
 from sorter.wire.links import connecting
 from sorter.wire.messages import EJECT, LINE, OBJECT, STATUS
 from sorter_drivers.lines import now_us
@@ -52,9 +51,10 @@ class LineWatch:
         self._view = BeltView(scenery, wiring.layout.format.dtype)
         self._objects: deque[dict[str, Any]] = deque(maxlen=500)
         self._ejects: deque[dict[str, Any]] = deque(maxlen=300)
-        self._log = (
-            ObjectLog(wiring.object_log, wiring.object_log_mb) if wiring.object_log else None
-        )
+        self._air: deque[list[Any]] = deque(maxlen=300)
+        self._log: AirLog | None = None
+        if wiring.object_log:
+            self._log = AirLog(ObjectLog(wiring.object_log, wiring.object_log_mb))
         self._adopt(scenery)
 
     @property
@@ -71,6 +71,13 @@ class LineWatch:
 
     def follow(self) -> None:
         """Until the sorter says so, or is gone."""
+        try:
+            self._follow()
+        finally:
+            if self._log:
+                self._log.give_up()
+
+    def _follow(self) -> None:
         ring, review_due = RingReader(self.wiring.layout, self.wiring.memory), 0.0
         told: dict[str, str] | None = None
         options = {zmq.RCVHWM: 20_000}
@@ -109,6 +116,7 @@ class LineWatch:
                 "fresh": self.fresh,
                 "first_line": first,
                 "objects": [item for item in objects if item["seq"] < waiting],
+                "air": list(self._air),
                 "firing": sorted({channel for eject in firing for channel in eject["channels"]}),
             }, rows
 
@@ -136,10 +144,15 @@ class LineWatch:
         elif topic == OBJECT:
             self._objects.append(message)
             if self._log:
-                self._log.add(message, datetime.now(UTC))
+                self._log.add(message)
         elif topic == EJECT:
             self._ejects.append(message)
         elif topic == STATUS:
+            self._air += (air := message.pop("air"))
+            if self._log:
+                self._log.settle(air)
+                if message["seq"] > self.status.get("seq", math.inf) + 1:
+                    self._log.give_up()
             self.status = message
 
     def _review(self) -> dict[str, str]:
@@ -147,5 +160,5 @@ class LineWatch:
         if line != self._sampled and (sample := self._view.sample(line)):
             self._alarms.add(*sample)
         self._sampled = line
-        problem = self._log and self._log.problem
+        problem = self._log and self._log.log.problem
         return self._alarms.review() | ({"object_log": problem} if problem else {})

@@ -18,7 +18,7 @@ _OUTCOMES = ("fired", "late", "missed", "lost", "unsent")
 _ALARMS = (
     *("camera", "actuator", "encoder", "lines_lost", "ejections", "references", "reload"),
     *("recording", "light", "saturation", "unknown", "object_log", "behind"),
-    *("darkness", "endless_object", "subscriber", "clock"),
+    *("darkness", "endless_object", "subscriber", "clock", "clumps", "outvoted"),
 )
 
 Series = Mapping[tuple[str, ...], Any]
@@ -42,6 +42,7 @@ class _Collector:
             for action, count in actions.items()
         }
         outcomes = {(outcome,): actuator.get(outcome, 0) for outcome in _OUTCOMES}
+        conflicts = {(outcome,): n for outcome, n in (status["neighbours"] or {}).items()}
         alarms = {(name,): name in status["alarms"] for name in (*_ALARMS, *status["alarms"])}
         age_s = status["reference_age_s"]
         for kind, name, text, labels, series in (
@@ -65,6 +66,13 @@ class _Collector:
             ),
             (counter, "objects", "Objects that were decided", ("class", "action"), objects),
             (counter, "ejections", "Pulses, by what became of them", ("outcome",), outcomes),
+            (
+                counter,
+                "neighbours",
+                "Pulses with a good piece in their way",
+                ("outcome",),
+                conflicts,
+            ),
             (gauge, "ring_fill_ratio", "Unread share of the ring", (), {(): status["ring_fill"]}),
             (gauge, "reference_age_seconds", "Of the older reference", (), {(): age_s}),
         ):

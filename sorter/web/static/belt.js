@@ -3,9 +3,11 @@ import { element } from "./shared.js";
 
 const ROWS = 1024;
 
+export const airText = (air) => (air === "fired" ? "" : air === "unconfirmed" ? "air unconfirmed" : `no air: ${air}`);
+
 export class Belt {
   constructor(pixels, palette, views) {
-    Object.assign(this, { pixels, palette, views, stop: 0, objects: [] });
+    Object.assign(this, { pixels, palette, views, stop: 0, objects: [], air: new Map() });
     // Line n is kept in row n % ROWS.
     this.rings = views.map(() => element("canvas", { width: pixels, height: ROWS }));
   }
@@ -13,6 +15,7 @@ export class Belt {
   add(first, bytes, objects) {
     const count = bytes.length / 4 / this.pixels;
     this.objects = [...this.objects, ...objects].filter((item) => item.bbox[2] > first - ROWS);
+    for (const id of this.air.keys()) if (this.air.size > 5000) this.air.delete(id);
     if (!count) return;
     const [picture, classes] = this.rings.map(() => new ImageData(this.pixels, count));
     picture.data.set(bytes);
@@ -46,14 +49,19 @@ export class Belt {
         pen.drawImage(this.rings[index], 0, 0);
       }
       pen.resetTransform();
-      for (const { bbox: [top, left, bottom, right], action } of this.objects) {
-        const [x, y] = [left * across - 2, (this.stop - bottom - 1) * along - 2];
-        const rejected = action !== "accept";
-        pen.strokeStyle = pen.fillStyle = rejected ? "#ff6b57" : "#ffffff66";
+      pen.font = `bold ${11 * devicePixelRatio}px system-ui, sans-serif`;
+      for (const { id, bbox: [, left, bottom], outline, action } of this.objects) {
+        const [rejected, air] = [action !== "accept", this.air.get(id)];
+        pen.strokeStyle = pen.fillStyle = !rejected ? "#ffffff99" : air === "fired" ? "#ff6b57" : air ? "#f0b429" : "#fff";
         pen.lineWidth = (rejected ? 2.5 : 1) * devicePixelRatio;
-        pen.strokeRect(x, y, (right - left + 1) * across + 4, (bottom - top + 1) * along + 4);
-        pen.font = `bold ${11 * devicePixelRatio}px system-ui, sans-serif`;
-        if (rejected) pen.fillText(action, x, y - 4);
+        pen.setLineDash(rejected && air !== "fired" ? [4, 3] : []);
+        pen.beginPath();
+        for (let at = 0; at < outline.length; at += 2) {
+          pen.lineTo((outline[at + 1] + 0.5) * across, (this.stop - outline[at] - 0.5) * along);
+        }
+        pen.closePath();
+        pen.stroke();
+        if (rejected && air) pen.fillText(air === "fired" ? action : airText(air), left * across, (this.stop - bottom - 1) * along - 4);
       }
     });
   }

@@ -1,4 +1,4 @@
-import { Belt } from "./belt.js";
+import { airText, Belt } from "./belt.js";
 import { $, ask, count, element, loadPalette, pause, percent, swatch } from "./shared.js";
 import { drawSpectra } from "./spectra.js";
 
@@ -32,12 +32,13 @@ function showFigures(status) {
   const [before, actuator] = [history[0], status.actuator];
   const seconds = (status.t_us - before.t_us) / 1e6;
   const rejected = status.objects - (status.objects_by_action.accept ?? 0);
+  const passed = ["late", "missed", "lost", "unsent", "held"].reduce((sum, fate) => sum + (status.objects_by_air[fate] ?? 0), 0);
   const texts = {
     name: status.name,
     about: `${model.file}: ${model.method}${status.simulated ? " · simulated belt" : ""}`,
     rate: seconds ? count((status.lines_sorted - before.lines_sorted) / seconds) : "-",
     rejected: status.objects ? percent(rejected / status.objects, 1) : "-",
-    "of-objects": `${count(rejected)} of ${count(status.objects)}`,
+    "of-objects": `${count(rejected)} of ${count(status.objects)}${passed ? `; ${count(passed)} got no air` : ""}`,
     latency: latency(status, before),
     deadline: status.deadline_us ? `deadline ${count(status.deadline_us / 1000)} ms` : "for 99% of lines",
     fired: actuator ? count(actuator.fired) : "-",
@@ -73,15 +74,20 @@ function showValves({ channels, actuator }, firing) {
 function showRejects(objects) {
   for (const item of objects.filter(({ action }) => action !== "accept").slice(-8)) {
     const picture = belt.crop(item.bbox);
-    const caption = element("figcaption", {}, item.label, element("small", {}, item.rule));
-    if (picture) $("rejects").prepend(element("figure", {}, picture, caption));
+    const caption = element("figcaption", {}, item.label, element("small", {}, item.rule), element("small", { className: "air" }));
+    if (picture) $("rejects").prepend(element("figure", { objectId: item.id }, picture, caption));
   }
   while ($("rejects").children.length > 8) $("rejects").lastChild.remove();
+  for (const figure of $("rejects").children) {
+    const air = belt.air.get(figure.objectId);
+    figure.dataset.air = air ?? "waiting";
+    figure.querySelector(".air").textContent = air ? airText(air) : "";
+  }
 }
 
 async function refresh() {
   const query = { line: belt?.stop ?? 0, object: nextObject ?? 0 };
-  const { status, fresh, first_line, objects, firing, bytes } = await ask("/api/live", query, { timeout: 2000 });
+  const { status, fresh, first_line, objects, air, firing, bytes } = await ask("/api/live", query, { timeout: 2000 });
   ended = { finished: "Finished", stopped: "Stopped" }[status.state];
   if (!fresh) return showStale("No data", "The sorter is not answering. What is shown is old.");
   if (status.run !== run) {
@@ -93,6 +99,7 @@ async function refresh() {
     model = await ask("/api/model", {}, { timeout: 2000 });
     if (model.swaps === status.swaps) swaps = status.swaps;
   }
+  for (const [id, fate] of air) belt.air.set(id, fate);
   belt.add(first_line, bytes, objects);
   nextObject = (objects.at(-1)?.seq ?? nextObject - 1) + 1;
   if (!held) belt.draw();

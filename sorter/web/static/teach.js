@@ -119,7 +119,7 @@ async function followLesson() {
     [$("train").disabled, $("working").hidden] = [false, true];
   }
   if (lesson.error) throw new Error(lesson.error);
-  const { classes, confusion, accuracy, method, held_out_accuracy: heldOut } = lesson.scores;
+  const { classes, confusion, accuracy, method, held_out_accuracy: heldOut, pieces } = lesson.scores;
   if (!classes) return;
   const cell = (n, right) => element("td", { className: right ? "right" : n ? "wrong" : "" }, count(n));
   $("confusion").replaceChildren(
@@ -127,6 +127,7 @@ async function followLesson() {
     ...confusion.map((row, at) => element("tr", {}, element("th", {}, classes[at]), ...row.map((n, to) => cell(n, to === at)))),
   );
   $("score").textContent = `${method}: ${percent(accuracy, 1)} right${heldOut === null ? "" : `, and ${percent(heldOut, 1)} when held out`}.`;
+  $("pieces").textContent = pieces;
   [$("result").hidden, $("overlay").disabled, $("overlay").checked, $("save-button").disabled] = [false, false, true, false];
   if (sheet) sheet.overlay = null;
   await prepareTool();
@@ -219,7 +220,7 @@ $("capture").onclick = attempt(async () => {
 $("train").onclick = attempt(async () => {
   await saving;
   const body = JSON.stringify($("all").checked ? state.recordings : sheet ? [sheet.name] : []);
-  await api("train", { classifier: $("classifier").value }, { ...POST, body });
+  await api("train", { classifier: $("classifier").value, split: $("split").checked }, { ...POST, body });
   await followLesson();
 });
 
@@ -228,7 +229,10 @@ $("save").onsubmit = attempt(async () => {
   await refresh();
   [$("model").value, $("saved").textContent] = [name, `Saved ${name}`];
 });
-$("use").onclick = attempt(() => switchModel({ name: $("model").value }));
+$("use").onclick = attempt(() => {
+  $("preparing").hidden = false;
+  return switchModel({ name: $("model").value }).finally(() => ($("preparing").hidden = true));
+});
 $("back").onclick = attempt(() => switchModel({}));
 
 await attempt(async () => {

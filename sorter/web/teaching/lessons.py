@@ -10,6 +10,7 @@ from typing import Any
 
 import sorter
 from sorter.errors import SorterError
+from sorter.progress import Progress
 from sorter.stream.worker import Worker
 
 
@@ -30,18 +31,18 @@ class Teacher:
         self.model: sorter.Model | None = None
         self._lock = threading.Lock()
 
-    def start(self, scans: list[tuple[Path, Path]], classifier: str) -> None:
+    def start(self, scans: list[tuple[Path, Path]], classifier: str, split: bool) -> None:
         if not scans:
             raise SorterError("nothing is labelled yet; paint some pixels of each class first")
         with self._lock:
             if self.lesson.running:
                 raise SorterError("a model is being trained already; wait for it")
             self.lesson = Lesson("Starting", running=True)
-        threading.Thread(target=self._attend, args=(scans, classifier), daemon=True).start()
+        threading.Thread(target=self._attend, args=(scans, classifier, split), daemon=True).start()
 
-    def _attend(self, scans: list[tuple[Path, Path]], classifier: str) -> None:
+    def _attend(self, *task: object) -> None:
         try:
-            with closing(Worker("training", _train, scans, classifier)) as worker:
+            with closing(Worker("training", _train, *task)) as worker:
                 while isinstance(news := worker.outcome(None), Lesson):
                     self.lesson = news
             self.model, scores = news
@@ -51,7 +52,7 @@ class Teacher:
 
 
 def _train(
-    owner: Connection, scans: list[tuple[Path, Path]], classifier: str
+    owner: Connection, scans: list[tuple[Path, Path]], classifier: str, split: bool
 ) -> tuple["sorter.Model", Any]:
     def progress(task: str, done: int, total: int) -> None:
         owner.send(Lesson(task, done / total if total else None, running=True))
@@ -61,6 +62,25 @@ def _train(
         scans=scans, classifier=classifier, object_classifier="auto", progress=progress
     )
     scores = sorter.evaluate(model, scans=scans, progress=progress)
+    note = "Pieces that touch will count as one object."
+    if split:
+        model, note = _with_pieces(model, [scan for scan, _ in scans], progress)
     chosen = [row for row in model.training.get("leaderboard", []) if row["chosen"]]
     held_out = chosen[0]["accuracy"] if chosen else None
-    return model, scores | {"held_out_accuracy": held_out}
+    return model, scores | {"held_out_accuracy": held_out, "pieces": note}
+
+
+def _with_pieces(
+    model: "sorter.Model", scans: list[Path], progress: Progress
+) -> tuple["sorter.Model", str]:
+    from sorter.teaching.splitting import FEW_PIECES, with_pieces
+
+    try:
+        model = with_pieces(model, [*map(sorter.open_recording, scans)], None, progress)
+    except SorterError:
+        return model, "It cannot split pieces that touch: mark some belt as background, too."
+    assert model.pieces
+    note = f"It splits clumps into pieces of about {model.pieces.typical_pixels:,.0f} pixels."
+    if model.training["single_pieces"] < FEW_PIECES:
+        note += " That is a guess: add a recording with more pieces that lie apart."
+    return model, note

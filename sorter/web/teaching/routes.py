@@ -81,11 +81,12 @@ class TeachingRoutes:
 
     def _train(self, query: Query, body: bytes) -> None:
         names = msgspec.json.decode(body, type=list[str])
-        self._teacher.start(scans_of(self._files, names), query["classifier"])
+        split = query.get("split", "true") == "true"
+        self._teacher.start(scans_of(self._files, names), query["classifier"], split)
 
     def _overlay(self, query: Query, _: bytes) -> Response:
         recording = self._files.open(query["name"])
-        pipeline = sorter.Pipeline(self._trained(), recording.calibration)
+        pipeline = sorter.Pipeline(self._trained(), recording.calibration, object_pixels=0)
         labels = np.concatenate(
             [pipeline.feed(block).pixels for block in read_blocks(recording.store)]
         )
@@ -107,7 +108,9 @@ class TeachingRoutes:
         """Without a name, it goes back to the model before."""
         path = self._files.inside(query["name"]) if "name" in query else None
         if path:
-            sorter.Pipeline(path, self._line().scenery.calibration)  # to refuse a misfit now
+            sorter.Pipeline(
+                path, self._line().scenery.calibration
+            )  # refuses a misfit, and compiles
         self._line().tell_owner(UseModel(path))
 
     def _trained(self) -> "sorter.Model":

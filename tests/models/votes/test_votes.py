@@ -7,7 +7,7 @@ import pytest
 from skimage.measure import label, regionprops
 
 from sorter_models.votes import records
-from sorter_models.votes.objects import ObjectVote
+from sorter_models.votes.objects import ObjectVote, joined
 from sorter_models.votes.window import WindowVote
 
 CLASSES = 3
@@ -83,8 +83,8 @@ def stream_objects(image, random, share=0.6, min_pixels=0, max_lines=64):
         decisions.append(vote.vote(batch, line))
         line += len(batch)
     decisions.append(vote.decide_all(records.END_OF_STREAM))
-    objects, _, *rest = (np.concatenate(parts) for parts in zip(*decisions, strict=True))
-    return objects, *rest
+    objects, _, voted, numbers, _ = joined(decisions)
+    return objects, voted, numbers
 
 
 def check_both_votes(image, random, length=15, share="0.6", min_pixels=0):

@@ -6,7 +6,7 @@ from sorter.settings.schema import Belt, Ejector, LineSettings, Outlet, Rule
 from sorter.sorting import events
 from sorter.sorting.ejecting.geometry import check_geometry, make_banks
 from sorter.sorting.line_path import Setup
-from sorter.sorting.rules import Judge, check_rules, judge
+from sorter.sorting.rules import check_rules, judge
 from sorter_drivers.lines import Stamp
 from tests.rig.virtual_line import VirtualLine
 
@@ -95,13 +95,18 @@ def test_the_pieces_of_a_long_object_are_judged_together(line_with):
     assert [item.action for item in line.objects] == ["accept", "reject", "reject"]
 
 
-def test_the_pieces_of_a_long_rock_share_their_grade():
-    rules, judge_piece = [Rule("reject", grade="iron", max_grade=0.5)], Judge()
-    for flags, lines, iron in ((("deadline",), (0, 89), 0.9), (("continued",), (90, 99), 0.1)):
-        area, box = 10 * (lines[1] + 1 - lines[0]), (lines[0], 0, lines[1], 9)
-        piece = sorter.SortedObject(0, "ore", {}, area, box, (0, 0), flags, grade={"iron": iron})
-        assert judge_piece(rules, piece).action == "accept"
-    assert judge(rules, piece).action == "reject"
+@pytest.mark.parametrize(("pear_lines", "label"), [(40, "apple"), (200, "mixed")])
+def test_the_rest_of_a_long_object_is_labelled_by_all_of_it(line_with, pear_lines, label):
+    labels = pear(slice(10, 280 + pear_lines), length=900)
+    labels[10:280] //= 2
+    feed(line := line_with(), labels)
+    assert [(item.label, item.action) for item in line.objects] == [
+        ("apple", "accept"),
+        (label, "accept"),
+    ]
+    rest = line.objects[1]
+    assert rest.counts["pear"] > 0.7 * rest.area
+    assert (rest.length_mm, rest.width_mm) == (270 + pear_lines, 15)
 
 
 def test_frames_that_come_in_a_burst_do_not_fire_early(line_with):
@@ -169,7 +174,7 @@ def test_belt_that_passes_in_an_outage_is_rejected_without_a_break(line_with):
 def test_belt_that_passes_in_darkness_is_rejected_and_no_other(line_with, conveyor, policy):
     line = line_with(belt=conveyor, on_uninspected=policy, nozzle_distance_mm=1000)
     feed(line, labels := pear(slice(0), length=3500), range(1400))
-    line.decider.planner.saw_light()
+    line.decider.planner.unseen.saw_light()
     for first, last, dark in ((1400, 1900, False), (1900, 2200, True), (2200, 3500, False)):
         line.decider.planner.in_darkness = dark
         feed(line, labels, range(first, last))
@@ -183,7 +188,7 @@ def test_a_belt_that_starts_in_the_dark_is_rejected_from_its_start(line_with):
     line = line_with(belt=Belt(1000, 70, "counter", 1), on_uninspected="reject")
     for number in range(1500):
         if number == 100:
-            line.decider.planner.saw_light()
+            line.decider.planner.unseen.saw_light()
             line.decider.planner.in_darkness = True
         t_us = START_US + 1000 * number
         line.sort(np.zeros(70, np.uint8), Stamp(number, t_us, t_us, max(0, number - 500)))

@@ -1,0 +1,1 @@
+"""Splitting a clump of things that touch into its pieces. `clump.py` has the steps."""

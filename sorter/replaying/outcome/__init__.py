@@ -1,0 +1,1 @@
+"""What lands in each bin, given the true classes of a recording."""
