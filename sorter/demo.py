@@ -36,7 +36,8 @@ _TRAINING_LINES = 1500
 _MAX_SECONDS = 3600
 _MATCH_PIXELS = 8  # between the centroids of a true object and the one found for it
 _DISTANCE_MM, _CHANNELS, _VALVE_DELAY_MS = 200, 64, 3
-_BELT_COVER, _BRUISED_SHARE = 0.35, 0.05
+_LESSON_COVER, _BELT_COVER = 0.2, 0.35  # the lesson has shadows too, and many pieces alone
+_BRUISED_SHARE = 0.05
 _IRON, _CUT_OFF = ["hematite", "goethite", "magnetite"], 0.5
 
 _LINE = f"""\
@@ -132,7 +133,9 @@ def run_demo(
         lines=math.ceil(seconds * rate),
     )
     with staged_folder(out) as stage, tempfile.TemporaryDirectory() as scratch:
-        lesson = simulated_scan(SimulatedBelt(scene, seed=1, lines=_TRAINING_LINES))
+        lesson = simulated_scan(
+            SimulatedBelt(find_scene(scene.name, 0, _LESSON_COVER), seed=1, lines=_TRAINING_LINES)
+        )
         model = train(scans=[lesson], **job.training, split=True, progress=progress)
         save_model(model, stage / f"{scene.name}.model")
         text = _LINE.format(scene=belt.scene, rule=job.rule)

@@ -19,6 +19,7 @@ from sorter_models.votes.images import split_image
 
 _FEW, _MANY, _MOST = 3, 20, 400  # pieces; more than the last of a class are not looked at
 _LEAST_SINGLE_SHARE = 0.05  # of a class's area; less that is smooth may be only crumbs
+_LEAST_CLASS_SHARE = 0.02  # a class that has less of the area may be only stray pixels
 _CRUMB = 1 / 12  # of the size that most of the material has
 _BAY_RADII, _LEAST_BAY_PIXELS = 0.13, 2.0
 _ALIKE = 1.4  # the upper quartile of the areas over the lower
@@ -36,6 +37,9 @@ class _Thing:
 def fit_pieces(images: Iterable[Array]) -> tuple[Pieces | None, int]:
     """From label images. Also how many lay alone; with none, the size is a guess from lobes."""
     by_class = _things(images)
+    totals = {key: sum(thing.area for thing in things) for key, things in by_class.items()}
+    least_total = _LEAST_CLASS_SHARE * sum(totals.values())
+    by_class = {key: things for key, things in by_class.items() if totals[key] >= least_total}
     singles = [thing for things in by_class.values() for thing in _singles(things)]
     if not singles:
         things = [thing for things in by_class.values() for thing in _without_crumbs(things)]

@@ -56,10 +56,10 @@ from sorter_models.votes.runs import NO_WINNER, find_winner
 # In radii of a typical piece, along the belt.
 _FIRST_LOOK, _BETWEEN_LOOKS, _BEHIND, _GHOSTS, _HELD = 4.5, 1.5, 0.9, 8, 40
 _LEAST_HELD_LINES = 512
-_DIVIDED = 1 << 30  # a clump's flag: what is left of it is no speck
+_DIVIDED = 1 << 30  # a clump's flag: it has given out pieces
 
-_FIRST_ROW, _LAST_ROW, _HAS_GHOSTS, _NUMBER = range(4)  # of a piece
-_WAITS, _DONE = -1, -2  # in place of its number among the decided objects
+_FIRST_ROW, _LAST_ROW, _HAS_GHOSTS, _AREA, _NUMBER = range(5)  # of a piece
+_WAITS, _SPECK = -1, -2  # in place of its number among the decided objects
 _TAKE, _CUT, _END = range(3)
 
 
@@ -69,7 +69,7 @@ class _Work(NamedTuple):
     brightness: Floats  # a ring like the belt's history
     values: Floats  # (rows, channels, pixels), the same
     places: Integers  # for sorting runs by row
-    pieces: Integers  # (regions, 4)
+    pieces: Integers  # (regions, 5)
     radius_lines: float
 
 
@@ -96,7 +96,7 @@ class PieceVote(Vote):
             brightness=np.zeros((rows, pixels), np.float32),
             values=np.zeros((rows, channels, pixels), np.float32),
             places=np.zeros(held + 1, np.int64),
-            pieces=np.zeros((len(sheet.regions), 4), np.int64),
+            pieces=np.zeros((len(sheet.regions), 5), np.int64),
             radius_lines=pieces.radius_lines,
         )
         self._no_lines = belt.history[:0], NO_VALUES, NO_BRIGHTNESS
@@ -203,10 +203,6 @@ def _look(
     newest, history = belt.counters[SEEN] - 1, belt.history
     last_row = newest if is_open or flags else newest - 1
     clump = work.sheet.clump[: _take_runs(record, last_row, belt, work)]
-    if not (is_open or record[FLAGS] & _DIVIDED) and record[AREA] < belt.min_pixels:
-        for run in clump:
-            history[run[ROW] % len(history), run[START] : run[STOP]] = BACKGROUND
-        return
     if len(clump) == 0:
         return
     picture = Picture(history, work.brightness)
@@ -214,18 +210,19 @@ def _look(
     runs = work.sheet.runs[: work.sheet.facts[CUT_RUNS]]
     pieces, first = work.pieces[: work.sheet.facts[REGIONS]], belt.counters[DECIDED]
     for piece in pieces:
-        piece[_FIRST_ROW], piece[_LAST_ROW], piece[_HAS_GHOSTS] = NEVER, -1, False
+        piece[_FIRST_ROW], piece[_LAST_ROW], piece[_HAS_GHOSTS], piece[_AREA] = NEVER, -1, False, 0
     for run in runs:
         piece = pieces[run[PIECE]]
         piece[_LAST_ROW] = run[ROW]
+        piece[_AREA] += run[STOP] - run[START]
         if run[GHOST]:
             piece[_HAS_GHOSTS] = True
         else:
             piece[_FIRST_ROW] = min(piece[_FIRST_ROW], run[ROW])
     for piece in pieces:
         is_over = not is_open or piece[_LAST_ROW] < newest - _BEHIND * work.radius_lines
-        piece[_NUMBER] = _DONE if is_over else _WAITS
-        if piece[_FIRST_ROW] == NEVER:
+        piece[_NUMBER] = _SPECK if is_over else _WAITS
+        if piece[_FIRST_ROW] == NEVER or (is_over and piece[_AREA] < belt.min_pixels):
             continue
         if is_over or belt.line_numbers[piece[_FIRST_ROW] % len(history)] <= up_to_line:
             piece[_NUMBER] = number = belt.counters[DECIDED]
@@ -277,8 +274,10 @@ def _give_out(runs: Integers, pieces: Integers, first: int, belt: Belt, values: 
         record[WINNER] = find_winner(record[TALLY:], belt.share)
     for run in runs:
         number = pieces[run[PIECE], _NUMBER]
-        if number >= 0 and not run[GHOST] and belt.decided[number, WINNER] != NO_WINNER:
-            history[run[ROW] % len(history), run[START] : run[STOP]] = belt.decided[number, WINNER]
+        winner = belt.decided[number, WINNER] if number >= 0 else NO_WINNER
+        if not run[GHOST] and (winner != NO_WINNER or number == _SPECK):
+            paint = BACKGROUND if number == _SPECK else winner
+            history[run[ROW] % len(history), run[START] : run[STOP]] = paint
 
 
 @kernel_part
