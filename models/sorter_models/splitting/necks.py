@@ -14,6 +14,8 @@ from sorter_models.splitting.sheet import CONTACTS, MARGIN, REGIONS, ROWS, Sheet
 
 _NOISE_CELLS, _THIN_CELLS = 0.2, 2.2  # as distances from the belt
 _NOTCH, _DEEP_NECK, _COMPACT = 0.06, 0.75, 0.88
+# A stalk on a slight slant grows a cell wider and narrower all along.
+_SLENDER, _STEP_CELLS = 0.45, 1.0
 _LUMP = 0.3  # of the typical area: as small a part may be a lump on a piece
 
 
@@ -53,6 +55,9 @@ def _is_neck(one: Floats, other: Floats, width: float, notch: float, scale: Scal
     """`width` is a share of the thinner region's."""
     smaller = min(one[AREA], other[AREA])
     if smaller < scale.crumb:
+        return False
+    is_slender = max(one[PEAK], other[PEAK]) < _SLENDER * scale.radius
+    if is_slender and (1 - width) * min(one[PEAK], other[PEAK]) <= _STEP_CELLS:
         return False
     may_be_one = one[AREA] + other[AREA] <= scale.largest
     if width > (scale.waist if may_be_one else 1):

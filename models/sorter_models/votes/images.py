@@ -3,6 +3,7 @@
 import numpy as np
 
 from sorter_models.arrays import Array, Integers
+from sorter_models.labels import UNKNOWN
 from sorter_models.splitting.pieces import Pieces
 from sorter_models.votes.objects import joined
 from sorter_models.votes.pieces import PieceVote
@@ -14,9 +15,8 @@ _MAX_LINES = 4096
 
 def split_image(labels: Array, pieces: Pieces, min_pixels: int = 1) -> Integers:
     """Number the pieces of labels (lines, pixels) from 1, by their outlines and classes alone."""
-    vote = PieceVote(
-        labels.shape[1], int(labels.max(initial=1)), 0.5, min_pixels, _MAX_LINES, 0, pieces
-    )
+    classes = int(labels.max(initial=1, where=labels != UNKNOWN))
+    vote = PieceVote(labels.shape[1], classes, 0.5, min_pixels, _MAX_LINES, 0, pieces)
     image = np.zeros(labels.shape, np.int32)
     paint(joined([vote.vote(labels, 0), vote.decide_all(END_OF_STREAM)]).runs, image)
     return image

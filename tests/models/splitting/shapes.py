@@ -82,3 +82,20 @@ def lay(shape, area, cover, seed, spread=0.15, size=(400, 300), gap=0):
             if np.count_nonzero(belt) >= cover * belt.size:
                 break
     return belt
+
+
+def found_singly(truth, found):
+    """For each numbered thing, whether a piece matches it with an IoU above 0.7."""
+    pairs, both = np.unique(np.stack([truth.ravel(), found.ravel()]), axis=1, return_counts=True)
+    either = np.bincount(truth.ravel())[pairs[0]] + np.bincount(found.ravel())[pairs[1]] - both
+    matched = pairs[0, (pairs[1] > 0) & (both > 0.7 * either)]
+    return np.isin(np.unique(truth[truth > 0]), matched)
+
+
+def discs(size, *circles):
+    """Labels from (line, pixel, radius, label); later ones lie on top."""
+    y, x = np.indices(size)
+    image = np.zeros(size, np.uint8)
+    for line, pixel, radius, label in circles:
+        image[np.hypot(y - line, x - pixel) < radius] = label
+    return image

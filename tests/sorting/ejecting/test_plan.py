@@ -5,44 +5,9 @@ import sorter
 from sorter.settings.schema import Belt, Ejector, LineSettings, Outlet, Rule
 from sorter.sorting import events
 from sorter.sorting.ejecting.geometry import check_geometry, make_banks
-from sorter.sorting.line_path import Setup
 from sorter.sorting.rules import check_rules, judge
 from sorter_drivers.lines import Stamp
-from tests.rig.virtual_line import VirtualLine
-
-BELT = Belt(speed_mm_s=1000, width_mm=70)  # a pixel, and a line, is 1 mm
-START_US = 200_000
-PEARS = (Rule("reject", label="pear"),)
-
-
-@pytest.fixture
-def line_with(belt):
-    model, recording = sorter.load_model(belt.model), sorter.open_recording(belt.scan)
-
-    def make(rules=PEARS, belt=BELT, **ejector):
-        ejector = Ejector(**{"nozzle_distance_mm": 300, "channels": 7, **ejector})
-        line = VirtualLine(LineSettings(belt=belt, ejector=ejector))
-        line.start_sorting(Setup(model, recording.calibration, None, rules), recording.store.format)
-        return line
-
-    return make
-
-
-def feed(line, labels, numbers=None):
-    """Lines a millisecond apart, each of which arrives 2 ms after its capture."""
-    for number in range(len(labels)) if numbers is None else numbers:
-        capture_us = START_US + 1000 * number
-        line.sort(labels[number], Stamp(number, capture_us + 2000, capture_us, number))
-
-
-def pear(lines=slice(10, 30), pixels=slice(15, 30), length=600):
-    labels = np.zeros((length, 70), np.uint8)
-    labels[lines, pixels] = 2
-    return labels
-
-
-def plan_of(line):
-    return [(e.channels, e.open_us - START_US, e.close_us - START_US) for e in line.ejects]
+from tests.sorting.ejecting.lines import BELT, START_US, feed, pear, plan_of
 
 
 @pytest.mark.parametrize(
