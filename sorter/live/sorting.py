@@ -65,7 +65,7 @@ def sort_line(
         if settings.recording:
             plan = _recording_plan(settings.recording, feed)
             outputs.recorder = recorder = stack.enter_context(Recorder(plan, acquisition))
-            recorder.note(events.Start(0, decider.sorting, setup.rules, name), setup)
+            recorder.note(events.Start(0, decider.sorting, setup.rules, name, settings.belt), setup)
         stack.callback(acquisition.close)
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)

@@ -26,16 +26,23 @@ IMAGES = ("pixels", "window", "voted")
 class ReplayFiles:
     """`names` grows where a swapped-in model brings other classes."""
 
-    def __init__(self, names: list[str], images: list[LabelWriter], objects: BinaryIO) -> None:
+    def __init__(
+        self, names: list[str], images: list[LabelWriter], objects: BinaryIO, pixels: int
+    ) -> None:
         self.names = names
         self.abundances: LineWriter | None = None
         self.object_map: LineWriter | None = None
-        self.first_objects: list[Array] = []  # the map's rows for the preview
+        self._first_rows, self._filled = np.zeros((PICTURE_LINES, pixels), np.uint32), 0
         self._runs = np.zeros((0, 4), np.int64)  # of the objects in lines that are not final yet
         self._pixels, self._window, self._voted = images
         self._objects = objects
         self._first_classes, self._same_classes = names[1:], True
         self._values: Array | None = None  # in the files, for each of the model's labels
+
+    @property
+    def first_objects(self) -> Array:
+        """The head of the object map, for the preview."""
+        return self._first_rows[: self._filled]
 
     def use_classes(self, classes: Sequence[str]) -> None:
         self.names += [name for name in classes if name not in self.names]
@@ -60,14 +67,12 @@ class ReplayFiles:
         self._objects.writelines(message + b"\n" for message in object_messages)
 
     def _map_objects(self, first_line: int, shape: tuple[int, ...]) -> None:
-        is_final, room = (
-            self._runs[:, 1] < first_line + shape[0],
-            PICTURE_LINES - len(self.first_objects),
-        )
+        is_final = self._runs[:, 1] < first_line + shape[0]
+        room = self._first_rows[self._filled :][: shape[0]]
         runs, self._runs = self._runs[is_final], self._runs[~is_final]
-        if self.object_map or room > 0:
+        if self.object_map or len(room):
             paint(runs, image := np.zeros(shape, np.uint32), first_line)
-            self.first_objects += [*image[: max(room, 0)]]
+            room[:], self._filled = image[: len(room)], self._filled + len(room)
             if self.object_map:
                 self.object_map.skip_to(first_line)
                 self.object_map.write(image)
@@ -92,9 +97,8 @@ def replay_files(
             )
             for image in IMAGES
         ]
-        files = ReplayFiles(
-            names, images, stack.enter_context((folder / "objects.jsonl").open("wb"))
-        )
+        objects = stack.enter_context((folder / "objects.jsonl").open("wb"))
+        files = ReplayFiles(names, images, objects, recording.pixels)
         if model.grader:
             format = LineFormat(len(model.classes), recording.pixels, np.dtype(np.float32))
             fields = {**extra, "band names": list(model.classes)}
@@ -130,7 +134,7 @@ def write_overview(
         rows = [read_lines(cube, min(line, cube.lines - 1), 1)[0, 0] for line in lines]
         images[title] = np.array(rows)
     # Lines that a paced replay lost have no row here.
-    objects = np.array(files.first_objects) if len(files.first_objects) == count else None
+    objects = files.first_objects if len(files.first_objects) == count else None
     counts = summary["objects_by_label"]
     picture = label_picture(recording, images, files.names[1:], counts, objects=objects)
     (folder / "preview.png").write_bytes(picture)

@@ -56,10 +56,12 @@ class Player:
     def play(self, recording: Recording, folder: Path | None, truth: Mask | None) -> dict[str, Any]:
         rerun = Rerun(recording, enabled=self.passes == 1)
         settings = self._settings_for(rerun)
-        steady = isinstance(recording.store, SimulatedBelt) or bool(settings.belt)
+        has_belt = bool(self.settings and self.settings.belt)
+        steady = isinstance(recording.store, SimulatedBelt) or has_belt
         source = Playback(recording.store, self.rate, self.passes, rerun.timing, steady)
-        if self.settings and settings.belt and not self.rate:
-            rerun.timeline = Timeline(self.settings, recording.pixels, rerun.timing)
+        if settings.belt and not (self.rate and has_belt):  # a recorded belt keeps its own pace
+            timed = replace(self.settings or settings, belt=settings.belt)
+            rerun.timeline = Timeline(timed, recording.pixels, rerun.timing)
             ejector = settings.ejector
             waits = ejector and (ejector.prefer == "yield" or ejector.mode == "patches")
             rerun.singly = bool(truth or waits)
@@ -133,4 +135,5 @@ class Player:
         """Options come before the settings file, and that before the recorded run's settings."""
         settings = self.settings or LineSettings()
         sorting = settings.sorting or (rerun.start.sorting if rerun.start else Sorting())
-        return replace(settings, source=None, sorting=replace(sorting, **self.overrides))
+        belt = settings.belt or (rerun.start.belt if rerun.start else None)
+        return replace(settings, source=None, belt=belt, sorting=replace(sorting, **self.overrides))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from sorter.settings.schema import Rule, Sorting
+from sorter.settings.schema import Belt, Rule, Sorting
 from sorter_drivers.envi.sidecars import setups_path
 from sorter_drivers.settings import Count, Index
 
@@ -19,6 +19,7 @@ class Start(_Event, frozen=True):
     sorting: Sorting
     rules: tuple[Rule, ...]
     name: str | None = None
+    belt: Belt | None = None
 
 
 class Swap(_Event, frozen=True):

@@ -112,3 +112,32 @@ def test_an_interrupted_replay_leaves_nothing(belt, tmp_path, victim, how):
     # A killed sorter cannot remove its hidden staging folder.
     visible = "[!.]*" if (victim, how) == ("sorter", "SIGKILL") else "*"
     assert list(tmp_path.glob(visible)) == []
+
+
+NOZZLES = (
+    "[belt]\nspeed_mm_s = 300\nwidth_mm = 70\n[ejector]\nnozzle_distance_mm = 99\nchannels = 7\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("ejector", "command", "cause"),
+    [
+        ("", f"{REPLAY} --object-pixels 3", "9 to 1,000,000 pixels, not 3"),
+        ("", "replay scan.hdr --model fruit.model --object-map", "add --out"),
+        ("", f"{REPLAY} --truth mask.hdr", "add a --config"),
+        ("", f"{REPLAY} --config l.toml --truth mask.hdr --truth mask.hdr", "there are 1 and 2"),
+        ("", f"{REPLAY} --config l.toml --truth short.hdr", "short.hdr"),
+        ("", f"{TRAIN} --classifier gml --foreground none --split", "needs a foreground"),
+        ("", "simulate --out belt --cover 40", "0.6"),
+        ("cover = 50", f"{REPLAY} --config l.toml", "cover"),
+        ('mode = "lines"\ncover = 0.5', f"{REPLAY} --config l.toml", "`cover` is about objects"),
+    ],
+)
+def test_mistakes_about_crowded_belts(belt, tmp_path, ejector, command, cause):
+    shutil.copytree(belt.scan.parent, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "l.toml").write_text(NOZZLES + ejector)
+    write_mask(tmp_path / "short.hdr", belt.labels[:50] + 1, ["background", "apple", "pear"])
+    before = set(tmp_path.rglob("*"))
+    done = support.call_sorter(*command.split(), fails=True, cwd=tmp_path)
+    assert cause in done.stderr.splitlines()[-1]
+    assert set(tmp_path.rglob("*")) == before

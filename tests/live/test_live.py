@@ -158,10 +158,11 @@ def test_the_valve_test(line):
         assert len(module.changes) == 6
 
 
-def test_a_replay_repeats_an_eventful_live_run(line, belt, camera):
+@pytest.mark.parametrize("splitting", ["", "object_pixels = 150"], ids=["whole", "split"])
+def test_a_replay_repeats_an_eventful_live_run(line, belt, camera, splitting):
     camera.load(line.played, rate=2000, incomplete_every=331)
     near = EJECTOR.replace("= 200", "= 70").replace(f"= {RATE}", "= 2000")  # objects are cut
-    tables = [near, RECORDING, "[sorting]\nmin_pixels = 2"]
+    tables = [near, RECORDING, f"[sorting]\nmin_pixels = 2\n{splitting}"]
     line.write(*tables, source=["timeout_s = 0.3"])
     with line.running() as (process, watcher):
 
@@ -201,6 +202,7 @@ def test_a_replay_repeats_an_eventful_live_run(line, belt, camera):
     live = watcher.messages
     flags = {flag for item in live["object"] for flag in item["flags"]}
     assert flags >= {"gap", "deadline", "continued"}
+    assert all(item["length_mm"] for item in live["object"])
 
     [recording], port = (line.folder / "archive").iterdir(), free_port()
     options = ["--publish", port, "--wait-subscribers", 1, "--out", line.folder / "out"]

@@ -20,7 +20,7 @@ from tests.rig.virtual_line import VirtualLine
 from tests.support import call_sorter, write_mask, write_scan
 
 SCENE = replace(SCENES["ore"], wavelengths_nm=np.linspace(400, 1000, 16), radii=(6, 14))
-LINES = 2500
+LINES = 1500
 LINE = """
 [belt]
 speed_mm_s = 1000
@@ -89,7 +89,8 @@ def replayed(belt, tmp_path):
         mask = write_mask(tmp_path / "m.hdr", labels + 1, ["background", "apple", "pear"])
         (tmp_path / "line.toml").write_text(LINE.format(width=70, ejector=ejector, rules=rules))
         arguments = ("--model", belt.model, "--config", tmp_path / "line.toml", "--truth", mask)
-        return call_sorter("replay", scan, *arguments, *options).stdout
+        printed = call_sorter("replay", scan, *arguments, *options).stdout
+        return json.loads(printed)[0] if "--json" in options else printed
 
     return replay
 
@@ -102,7 +103,7 @@ def side_by_side():
 
 
 def test_air_takes_a_piece_whoever_it_was_meant_for(replayed):
-    summary = json.loads(replayed(side_by_side(), "channels = 2", 'label = "pear"', "--json"))
+    summary = replayed(side_by_side(), "channels = 2", 'label = "pear"', "--json")
     assert summary["outcome"] == {
         "apple": {"accept": 0.75, "reject": 0.25},
         "pear": {"accept": 0, "reject": 1},
@@ -124,7 +125,7 @@ def test_a_piece_leaves_by_the_first_outlet_that_hits_it(replayed, distance_mm, 
     rules = 'label = "pear"\n[[rules]]\nlabel = "apple"\naction = "juice"'
     labels = side_by_side()
     labels[10:30, 16:26] = 1
-    assert json.loads(replayed(labels, ejector, rules, "--json"))["outcome"]["pear"][taken_by] == 1
+    assert replayed(labels, ejector, rules, "--json")["outcome"]["pear"][taken_by] == 1
 
 
 def test_the_trade_off_agrees_with_a_replay_at_that_setting(replayed, tmp_path):
@@ -136,8 +137,9 @@ def test_the_trade_off_agrees_with_a_replay_at_that_setting(replayed, tmp_path):
         rows = {(row["setting"], row["value"]): row for row in csv.DictReader(file)}
     assert ("'=1+1: min_share", "0.9") in rows
     for cover, lost in ((1, 0.25), (0.5, 0)):
-        again = json.loads(replayed(labels, f"channels = 2\ncover = {cover}", rules, "--json"))
+        again = replayed(labels, f"channels = 2\ncover = {cover}", rules, "--json")
         assert (
             float(rows["cover", str(cover)]["good_lost"]) == again["figures"]["good_lost"] == lost
         )
-    assert Image.open(out / "trade-off.png").width >= 600
+    with Image.open(out / "trade-off.png") as chart:
+        assert chart.width >= 600

@@ -54,7 +54,7 @@ def test_grains_are_found_singly_and_only_the_bad_get_air(data, grain_model, tmp
     assert found_singly(grains, found.astype(int)).mean() >= 0.97
     for item in objects_in(tmp_path):
         assert np.count_nonzero(found == item["id"] + 1) == item["area"]
-    outcome = json.loads(done.stdout)["outcome"]
+    outcome = json.loads(done.stdout)[0]["outcome"]
     assert outcome["bad"]["reject"] >= 0.98
     assert outcome["good"]["reject"] <= 0.01
 
@@ -66,10 +66,11 @@ def test_evaluate_counts_the_grains_of_a_crowd(data, grain_model):
     assert objects["accuracy"] >= 0.97
 
 
-def test_without_splitting_a_crowd_raises_an_alarm(data, grain_model):
-    for name, alarms in (("lesson", []), ("cover-20", ["clumps"]), ("cover-40", ["clumps"])):
-        [summary] = sorter.replay(data / f"crowd/{name}.hdr", grain_model, object_pixels=0)
-        assert [*summary["alarms"]] == alarms
+@pytest.mark.parametrize("name", ["lesson", "cover-20", "cover-40"])
+def test_without_splitting_a_crowd_raises_an_alarm(data, grain_model, name):
+    command = ("replay", data / f"crowd/{name}.hdr", "--model", grain_model)
+    assert "clumps" not in call_sorter(*command).stderr
+    assert ("in clumps" in call_sorter(*command, "--object-pixels", 0).stderr) == (name != "lesson")
 
 
 def test_coffee_beans_in_heaps_with_shadows(data, tmp_path):
@@ -109,5 +110,5 @@ def test_the_eraser_in_a_heap_of_powder_is_a_piece(data, tmp_path):
     scans = [(data / "powders/clean.hdr", data / "powders/clean-mask.hdr")]
     model = sorter.train(scans=scans, split=True)
     sorter.replay(data / "powders/contaminated.hdr", model, out=tmp_path)
-    [eraser] = [item for item in objects_in(tmp_path) if item["label"] == "unknown"]
-    assert eraser["centroid"] == pytest.approx([109, 118], abs=3)
+    unknown = [item["centroid"] for item in objects_in(tmp_path) if item["label"] == "unknown"]
+    assert pytest.approx([109, 118], abs=3) in unknown

@@ -46,7 +46,7 @@ def test_the_live_page(page, belt, tmp_path):
             expect(page.locator("#state")).to_have_text("Sorting")
             expect(page.locator("h1")).to_have_text('line <b>"1"</b>')
             expect(page.locator("#legend")).to_contain_text(pear)
-            expect(page.locator("#rejects figure").first).to_have_text(f"{pear}no pears")
+            expect(page.locator("#rejects [data-air=fired]").first).to_have_text(f"{pear}no pears")
             expect(page.locator("#rate")).to_have_text(re.compile(r"^(2[5-9]|3[0-4])\d$"))
             page.wait_for_selector("#valves .open")
             page.hover("#picture", position={"x": 100, "y": 60})
@@ -60,6 +60,8 @@ def test_the_live_page(page, belt, tmp_path):
             actuator.kill()
             expect(page.locator("#alarms")).to_contain_text("start `sorter actuator`")
             expect(page.locator("#state")).to_have_text("Not ready")
+            expect(page.locator("#rejects [data-air=lost]").first).to_contain_text("no air: lost")
+            expect(page.locator("#of-objects")).to_contain_text("got no air")
             process.send_signal(signal.SIGSTOP)
             expect(page.locator("#state")).to_have_text("No data")
             process.send_signal(signal.SIGCONT)
@@ -148,6 +150,7 @@ def test_from_labelling_sweets_to_a_model_in_use(page, data, tmp_path):
         expect(page.locator("#recording")).to_have_value(re.compile("captures/"))
         assert page.errors == []
     assert sorter.open_recording(next(tmp_path.glob("captures/*"))).lines == 800
+    assert sorter.load_model(tmp_path / "new.model").pieces
     test = [(tmp_path / "sweets.hdr", data / "sweets/test-mask.hdr")]
     assert sorter.evaluate(tmp_path / "new.model", scans=test)["accuracy"] > 0.97
     again = sorter.train(

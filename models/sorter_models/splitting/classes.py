@@ -11,10 +11,8 @@ from sorter_models.splitting.sheet import MARGIN, REGIONS, STRIDE, Picture, Shee
 
 _LEAST_PART, _FULL_PART = 0.45, 0.8  # of the typical area; a bruise is smaller
 _COMPACT = 0.9  # scattered labels and veins are not
-_GAIN, _GAIN_OF_FULL_PARTS = (
-    0.03,
-    -0.005,
-)  # the halves of one rounded piece are less compact than it is
+# The halves of one rounded piece are less compact than it is.
+_GAIN, _GAIN_OF_FULL_PARTS = 0.03, -0.005
 
 
 @kernel_part
@@ -50,16 +48,19 @@ def cut_between_classes(sheet: Sheet, index: int, picture: Picture, scale: Scale
                     regions.add_run(part, y, x, x + 1)
         is_full_size = min(counts[label], others) > _FULL_PART * scale.typical
         least_gain = _GAIN_OF_FULL_PARTS if is_full_size else _GAIN
-        if compactness(part, part, 0.0) > _COMPACT and regions.gain(whole, part) > least_gain:
-            _hand_over(sheet, index, new, label)
+        fits = compactness(part, part, 0.0) > _COMPACT and regions.gain(whole, part) > least_gain
+        if fits and _hand_over(sheet, index, new, label, scale.crumb):
             return True
         sheet.facts[REGIONS] -= 1
     return False
 
 
 @kernel_part
-def _hand_over(sheet: Sheet, index: int, new: int, label: int) -> None:
-    """A cell goes where most of those around it go, so that stray labels leave no islands."""
+def _hand_over(sheet: Sheet, index: int, new: int, label: int, least: float) -> bool:
+    """A cell goes where most of those around it go, so that stray labels leave no islands.
+
+    It is undone where either side is left with less than `least`, so that cutting comes to an end.
+    """
     whole, part, stride = sheet.regions[index], sheet.regions[new], sheet.facts[STRIDE]
     piece, labels = sheet.piece, sheet.integers[1]
     regions.clear(part)
@@ -75,4 +76,9 @@ def _hand_over(sheet: Sheet, index: int, new: int, label: int) -> None:
             if votes > 0:
                 piece[y * stride + x] = new
                 regions.add_run(part, y, x, x + 1)
-    regions.take_out(whole, part)
+    if min(part[AREA], whole[AREA] - part[AREA]) >= least:
+        regions.take_out(whole, part)
+        return True
+    for cell in range(int(whole[TOP]) * stride, (int(whole[BOTTOM]) + 1) * stride):
+        piece[cell] = index if piece[cell] == new else piece[cell]
+    return False

@@ -32,6 +32,7 @@ from sorter_models.splitting.sheet import (
 from sorter_models.splitting.sizes import part_by_size
 
 _ELLIPTIC = 0.975  # so compact a region of a piece's size has no notch worth looking for
+_WIDE_NECK = 0.8  # of a typical piece's diameter
 _NOTCHED, _SCALLOPED = 1.1, 1.5  # a heap of n pieces has up to 3 √n notches
 _PAIR, _BED = 2.5, 25  # times the typical area; a bed is no one piece, whatever its outline
 
@@ -41,10 +42,13 @@ def divide(
     sheet: Sheet, clump: Integers, unknown: int, is_open: bool, picture: Picture, scale: Scale
 ) -> None:
     """Fill `sheet.runs` with the clump's, numbered by piece. It has `unknown` such pixels."""
-    draw(sheet, clump, picture.labels.shape[1], is_open, scale)
-    fill_pinholes(sheet, scale)
-    part_at_necks(sheet, scale)
-    _cut_regions(sheet, picture, scale)
+    # A wide neck runs through the pieces of a heap. Without seams, it is between two large ones.
+    for widest in (_WIDE_NECK, math.inf):
+        draw(sheet, clump, picture.labels.shape[1], is_open, scale)
+        fill_pinholes(sheet, scale)
+        has_wider = part_at_necks(sheet, widest, scale)
+        if _cut_regions(sheet, picture, scale) or not has_wider:
+            break
     has_foreign = unknown >= foreign.LEAST_PIXELS
     cut_runs(sheet, clump, picture, UNKNOWN if has_foreign else -1, scale)
     if has_foreign:
@@ -53,9 +57,9 @@ def divide(
 
 
 @kernel_part
-def _cut_regions(sheet: Sheet, picture: Picture, scale: Scale) -> None:
-    """Go through the regions, new ones too, and cut each for as long as a cut holds."""
-    index, from_necks = 1, sheet.facts[REGIONS]
+def _cut_regions(sheet: Sheet, picture: Picture, scale: Scale) -> bool:
+    """Cut each region, new ones too, for as long as a cut holds. Says whether one was a heap."""
+    index, from_necks, has_heap = 1, sheet.facts[REGIONS], False
     while index < sheet.facts[REGIONS]:
         region, current = sheet.regions[index], index
         index += 1
@@ -72,6 +76,7 @@ def _cut_regions(sheet: Sheet, picture: Picture, scale: Scale) -> None:
         )
         # In a heap, the notches that face each other may belong to different pieces.
         if is_many and part_at_seams(sheet, current, notches, is_scalloped, picture, scale):
+            has_heap = True
             continue
         if cut_between_notches(sheet, current, notches, scale) or (
             is_large and cut_between_classes(sheet, current, picture, scale)
@@ -81,6 +86,7 @@ def _cut_regions(sheet: Sheet, picture: Picture, scale: Scale) -> None:
             part_at_seams(sheet, current, notches, is_scalloped, picture, scale)
         elif is_large and region[IN_HEAP] and pieces < _BED:
             part_by_size(sheet, current, scale)
+    return has_heap
 
 
 @kernel_part

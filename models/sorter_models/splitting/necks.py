@@ -20,7 +20,9 @@ _LUMP = 0.3  # of the typical area: as small a part may be a lump on a piece
 
 
 @kernel_part
-def part_at_necks(sheet: Sheet, scale: Scale) -> None:
+def part_at_necks(sheet: Sheet, widest: float, scale: Scale) -> bool:
+    """Says whether it has passed over a neck for being more than `widest` pieces wide."""
+    has_wider = False
     raise_by_distance(sheet, scale)
     basins.flood(sheet, MARGIN, sheet.facts[ROWS] - MARGIN - 1)
     basins.join_shallow(sheet, _NOISE_CELLS)
@@ -31,10 +33,13 @@ def part_at_necks(sheet: Sheet, scale: Scale) -> None:
             one, other = sheet.regions[int(border[ONE])], sheet.regions[int(border[OTHER])]
             width = border[SADDLE] / min(one[PEAK], other[PEAK])
             stays = _is_neck(one, other, width, 0.5 - border[EVIDENCE], scale)
+            if stays and border[SADDLE] > widest * scale.radius:
+                stays, has_wider = False, True
             border[COST] = math.inf if stays else -width
         if not basins.join_cheapest(sheet, borders):
             break
     basins.settle(sheet, 1)
+    return has_wider
 
 
 @kernel_part

@@ -82,6 +82,8 @@ def part_at_seams(
         sheet.regions[region, regions.IN_HEAP] = is_heap
         sheet.parent[region] = sheet.parent[region] if is_heap else index
     basins.settle(sheet, first)
+    if not is_heap:  # it may be tried after each cut, and must not fill the table
+        sheet.facts[REGIONS] = first
     return is_heap
 
 

@@ -8,7 +8,7 @@ import sorter
 from sorter.recordings.simulation import simulated_recording
 from sorter_drivers.lines import read_lines
 from sorter_drivers.simulator.belt import SimulatedBelt
-from sorter_drivers.simulator.scenes import SCENES
+from sorter_drivers.simulator.scenes import SCENES, find_scene
 
 
 def test_a_line_is_the_same_however_it_is_reached():
@@ -52,3 +52,14 @@ def test_a_librarys_spectra_come_back_after_calibration(tmp_path):
     means = model.class_spectra[:, 0]
     assert means[:, -1] / means[:, 0] == pytest.approx([3, 1 / 3], rel=0.08)
     assert 0.25 < means.mean() < 0.4  # shading dims them
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_on_a_crowded_belt_objects_touch_and_cast_shadows(scene):
+    belt = SimulatedBelt(find_scene(scene, cover=0.4), 1, 1000)
+    goods, objects = belt.truth(0, 1000) > 1, list(belt.objects())
+    assert goods[100:900].mean() == pytest.approx(0.4, abs=0.03)
+    assert label(goods, connectivity=2).max() < len(objects) / 2
+    assert sum(item["area"] for item in objects) < 1.01 * goods.sum()  # they hardly overlap
+    light, away = simulated_recording(belt).reflectance(300, 400).mean(axis=1), ~goods[300:400]
+    assert np.percentile(light[away], 3) < 0.8 * np.median(light[away])

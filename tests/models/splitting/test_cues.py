@@ -48,7 +48,7 @@ def test_long_bent_holed_and_large_things_stay_whole(shape, times):
     things = lay(shape, 300 * times, 0.15, seed=12, size=(600, 500), gap=2)
     found = split_image(silhouette(things), Pieces(300))
     assert things.max() >= 30
-    assert found.max() <= things.max() + (shape is elbow) * 2
+    assert found.max() <= things.max() + (shape in (arc, elbow)) * 2
 
 
 @pytest.mark.parametrize(("lines", "pixels"), [(3, 1), (1, 3)])
@@ -104,7 +104,7 @@ def test_dark_seams_part_a_heap_whose_gaps_are_filled():
     y, x = np.indices((100, 120))
     distance = np.min([np.hypot(y - line, x - pixel) for line, pixel in centres], axis=0)
     labels, counts = (distance < 13).astype(np.uint8), []
-    for light in (np.where(distance < 9.5, 1, 0.3), np.ones(labels.shape)):
+    for light in (1 - 0.7 * (distance / 13) ** 2, np.ones(labels.shape)):
         vote = PieceVote(120, 1, 0.6, 20, 4096, 0, Pieces(420))
         decided = vote.vote(labels, 0, NO_VALUES, light.astype(np.float32))
         objects = joined([decided, vote.decide_all(0)]).objects

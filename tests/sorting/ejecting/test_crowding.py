@@ -99,7 +99,7 @@ def test_what_is_cut_for_a_deadline_is_judged_on_all_of_it(line_with, object_pix
 
 
 def test_a_reject_in_a_chain_that_never_ends_gets_air_alone(line_with):
-    chain = [(20 + 19 * n, 35, 10, 1 + (n == 30)) for n in range(60)]
+    chain = [(20 + 19 * n, 34.5, 10, 1 + (n == 30)) for n in range(60)]
     feed(line := line_with(object_pixels=310, cover=0.5), discs((1500, 70), *chain))
     assert (len(line.objects), line.events) == (60, [])
     [(channels, start, stop)] = plan_of(line)
