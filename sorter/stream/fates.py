@@ -35,7 +35,7 @@ class Fates:
         # A pulse that goes by position waits for as long as the belt stands.
         may_come = link.answering and link.report and link.report.pending and not ending
         for seq, (object, close_us) in list(self._pending.items()):
-            is_overdue = ending or now_us > close_us + _PATIENCE_US
+            is_overdue = ending or now_us > close_us + _PATIENCE_US * link.answering
             if seq < link.first_seq or (is_overdue and not may_come):
                 del self._pending[seq]
                 is_gone = seq < link.first_seq or not link.answering

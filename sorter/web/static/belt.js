@@ -7,7 +7,7 @@ export const airText = (air) => (air === "fired" ? "" : air === "unconfirmed" ? 
 
 export class Belt {
   constructor(pixels, palette, views) {
-    Object.assign(this, { pixels, palette, views, stop: 0, objects: [], air: new Map() });
+    Object.assign(this, { pixels, palette, views, stop: 0, objects: [], rejects: [], air: new Map() });
     // Line n is kept in row n % ROWS.
     this.rings = views.map(() => element("canvas", { width: pixels, height: ROWS }));
   }

@@ -71,18 +71,22 @@ function showValves({ channels, actuator }, firing) {
   [...$("valves").children].forEach((valve, at) => valve.classList.toggle("open", open.has(at)));
 }
 
+// A reject is shown once it is known what became of its air.
 function showRejects(objects) {
   for (const item of objects.filter(({ action }) => action !== "accept").slice(-8)) {
     const picture = belt.crop(item.bbox);
-    const caption = element("figcaption", {}, item.label, element("small", {}, item.rule), element("small", { className: "air" }));
-    if (picture) $("rejects").prepend(element("figure", { objectId: item.id }, picture, caption));
+    if (picture) belt.rejects.push({ item, picture });
   }
+  const isKnown = ({ item }) => belt.air.has(item.id);
+  for (const { item, picture } of belt.rejects.filter(isKnown).slice(-8)) {
+    const air = belt.air.get(item.id);
+    const notes = [element("small", {}, item.rule), element("small", { className: "air" }, airText(air))];
+    const figure = element("figure", {}, picture, element("figcaption", {}, item.label, ...notes));
+    figure.dataset.air = air;
+    $("rejects").prepend(figure);
+  }
+  belt.rejects = belt.rejects.filter((reject) => !isKnown(reject)).slice(-200);
   while ($("rejects").children.length > 8) $("rejects").lastChild.remove();
-  for (const figure of $("rejects").children) {
-    const air = belt.air.get(figure.objectId);
-    figure.dataset.air = air ?? "waiting";
-    figure.querySelector(".air").textContent = air ? airText(air) : "";
-  }
 }
 
 async function refresh() {
