@@ -8,20 +8,29 @@ import pytest
 
 import sorter
 
-V1 = Path(__file__).with_name("v1")
+FORMATS = Path(__file__).parent
+V1 = FORMATS / "v1"
+MODELS = sorted(model.relative_to(FORMATS) for model in FORMATS.rglob("*.model"))
 
 
-@pytest.mark.parametrize("model", sorted(V1.rglob("*.model")), ids=lambda path: path.name)
-def test_version_1_sorts_as_it_did(model, tmp_path):
-    sorter.replay(V1 / "recording", model, config=V1 / "line.toml", out=tmp_path)
+@pytest.mark.parametrize("model", MODELS, ids=str)
+def test_each_version_sorts_as_it_did(model, tmp_path):
+    folder = FORMATS / model.parts[0]
+    sorter.replay(folder / "recording", FORMATS / model, config=folder / "line.toml", out=tmp_path)
     objects = [*map(json.loads, (tmp_path / "objects.jsonl").read_text().splitlines())]
     labels, actions, areas = zip(
-        *json.loads((V1 / "expected.json").read_text())[model.name], strict=True
+        *json.loads((folder / "expected.json").read_text())[model.name], strict=True
     )
     assert [(item["label"], item["action"]) for item in objects] == [
         *zip(labels, actions, strict=True)
     ]
     assert [item["area"] for item in objects] == pytest.approx(areas, abs=1)  # CPUs round otherwise
+
+
+def test_a_recording_brings_the_belt_that_its_rules_need():
+    recording = FORMATS / "v2/recording"
+    [summary] = sorter.replay(recording, recording / "belt.setups/0/line.model")
+    assert summary["objects_by_action"] == {"accept": 8, "reject": 6}
 
 
 def test_a_newer_recording_is_refused(tmp_path):
