@@ -108,8 +108,8 @@ def endless_clump(model: sorter.Model, belt: workloads.Workload) -> None:
         decider.finish()
         return seconds, megabytes
 
-    short, long = np.array([[run(200), run(2000)] for _ in range(3)]).transpose(1, 2, 0)
-    assert counting.objects == 3 * 2200 * belt.raw.shape[2] // 16, counting.objects
+    short, long = np.array([[run(200), run(2000)] for _ in range(ROUNDS)]).transpose(1, 2, 0)
+    assert counting.objects == ROUNDS * 2200 * belt.raw.shape[2] // 16, counting.objects
     print("\nOne clump of 32,000 lines against one of 3,200")
     judge("time", long[0] / short[0], most=11)
     judge("resident memory", long[1].max() / short[1][0], most=1.02)

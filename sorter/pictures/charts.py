@@ -53,15 +53,18 @@ def trade_off_chart(rows: list[dict[str, Any]], title: str) -> bytes:
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
         curves = []
+        near = np.ptp([(row[x] or 0, row[y] or 0) for row in rows], axis=0) / 30
         for number, setting in enumerate(settings):
             own = [row for row in rows if row["setting"] == setting]
             points = np.array([(row[x], row[y]) for row in own], float)
             colour = _CURVES[number % len(_CURVES)]
             curves += axis.plot(*points.T, "o-", color=colour, markersize=4)
-            values: dict[tuple[float, ...], list[str]] = {}
-            for row, point in zip(own, points.round(3).tolist(), strict=True):
-                values.setdefault(tuple(point), []).append(f"{row['value']:g}")
-            for (across, up), texts in values.items():
+            groups: list[tuple[tuple[float, float], list[str]]] = []  # near points share a text
+            for row, point in zip(own, points, strict=True):
+                if not (groups and (abs(point - groups[-1][0]) <= near).all()):
+                    groups.append(((point[0], point[1]), []))
+                groups[-1][1].append(f"{row['value']:g}")
+            for (across, up), texts in groups:
                 text = texts[0] + (f" to {texts[-1]}" if texts[1:] else "")
                 place = {"xytext": (5, -11 if number % 2 else 5), "textcoords": "offset points"}
                 axis.annotate(text, (across, up), color=colour, fontsize=8, **place)

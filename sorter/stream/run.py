@@ -64,6 +64,7 @@ class Run:
                 chores()
                 self._lookout.review()
                 status.review()
+                status.answer_actuator()  # after a stall, its reports wait unread
                 status.announce()
             status.answer_actuator()
             watchful = urgent and decider.has_deadlines

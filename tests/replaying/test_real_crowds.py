@@ -51,10 +51,12 @@ def test_grains_are_found_singly_and_only_the_bad_get_air(data, grain_model, tmp
         *("--truth", f"{belt}-truth.hdr", "--object-map", "--out", tmp_path, "--json"),
     )
     grains, found = numbered(f"{belt}-grains.png"), read_image(tmp_path / "objects.hdr")
-    assert found_singly(grains, found.astype(int)).mean() >= 0.97
+    singly = found_singly(grains, found.astype(int))
+    assert singly.mean() >= 0.97
     for item in objects_in(tmp_path):
         assert np.count_nonzero(found == item["id"] + 1) == item["area"]
     outcome = json.loads(done.stdout)[0]["outcome"]
+    print(f"{name}: {singly.sum()} of {len(singly)} singly; {outcome}")
     assert outcome["bad"]["reject"] >= 0.98
     assert outcome["good"]["reject"] <= 0.01
 
@@ -82,7 +84,9 @@ def test_coffee_beans_in_heaps_with_shadows(data, tmp_path):
     )
     centres = np.loadtxt(scan.with_name("centres.csv"), int, delimiter=",", skiprows=1)
     owners = read_image(tmp_path / "objects.hdr")[*centres.T].tolist()
-    assert sum(owner > 0 and owners.count(owner) == 1 for owner in owners) >= 15
+    alone = sum(owner > 0 and owners.count(owner) == 1 for owner in owners)
+    print(f"coffee: {alone} alone in {len(objects_in(tmp_path))} objects")
+    assert alone >= 15
     assert len(objects_in(tmp_path)) <= 21
     assert "is a guess" in call_sorter("train", *lesson, "--split", "--out", model).stderr
 

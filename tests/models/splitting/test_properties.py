@@ -71,6 +71,14 @@ def test_each_pixel_is_in_one_piece_unless_it_is_a_speck(cuts):
     assert divided > len(SEEDS) / 2
 
 
+def test_a_cut_between_classes_that_hands_over_nothing_is_not_tried_for_ever():
+    labels = (1 + np.indices((40, 40)).sum(axis=0) % 2).astype(np.uint8)
+    for area in (9, 100, 700):
+        settings = (40, 2, 0.6, 1, 4096, 0, Pieces(area))
+        decisions = decide(labels, np.ones(labels.shape, np.float32), settings, [0])
+        assert decisions.objects[:, records.AREA].sum() == labels.size
+
+
 def test_block_size_changes_nothing():
     for seed in SEEDS:
         labels, light, settings = case(seed)
