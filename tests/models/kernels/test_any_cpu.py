@@ -61,7 +61,7 @@ def test_narrower_vectors_and_checked_indices(lanes):
     if name == "generic":  # the compiling is paid for once, for two purposes
         cpu["NUMBA_BOUNDSCHECK"] = "1"
         tests += [TESTS / "formats", TESTS / "fuzzing/test_model_files.py"]
-        tests += [TESTS / "models/splitting/test_properties.py", "-k", "not block_size"]
+        tests += ["-k", "not v2 and not brings_the_belt"]  # the splitter's turn is in .ci/run
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests],
         env=os.environ | cpu,

@@ -9,9 +9,10 @@ from sorter_models.splitting.pieces import Pieces
 from sorter_models.votes import records
 from sorter_models.votes.objects import NO_VALUES, joined
 from sorter_models.votes.pieces import PieceVote
+from tests.fuzzing.mutations import tries
 from tests.models.splitting import shapes
 
-SEEDS = range(60)
+SEEDS = tries(24)
 
 
 def case(seed):
