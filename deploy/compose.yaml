@@ -13,9 +13,11 @@ services:
   sorter:
     <<: *line
     command: [run, line.toml]
+    ulimits: { nice: 30 }  # allows the camera's process a niceness of -10
   actuator:
     <<: *line
     command: [actuator, line.toml]
+    ulimits: { rtprio: 10 }
   prometheus:
     image: prom/prometheus:v2.53.0
     network_mode: host

@@ -55,8 +55,13 @@ def serve_until_told(owner: Connection, settings: LineSettings) -> Report:
 
 def _take_precedence() -> None:
     """Real-time scheduling, where the system allows it: this loop must wake on time."""
-    with suppress(AttributeError, OSError):
+    try:
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(10))
+    except (AttributeError, OSError):
+        logging.getLogger("sorter").warning(
+            "real-time priority is refused, so pulses may be late on a busy machine; raise the "
+            "`rtprio` limit to 10"
+        )
 
 
 def _loop(controller: Controller, socket: Socket, stopping: Callable[[], bool]) -> None:

@@ -22,15 +22,28 @@ def cameras(
     as_json: options.Json = False,
 ) -> None:
     """List the GenICam cameras."""
-    from sorter.errors import user_errors
+    from sorter.errors import PassingError, SorterError, user_errors
     from sorter.stream.worker import call_isolated
     from sorter_drivers.cameras.producers import find_producers, list_devices
 
     with user_errors():
         producers = find_producers(producer)
-    devices = call_isolated("camera", _TIMEOUT_S, list_devices, producers)
+    devices: list[dict[str, str]] = []
+    failures: list[str] = []
+    working: list[str] = []
+    for file in producers:  # each in a process of its own, where it may crash or hang
+        try:
+            found, faults = call_isolated("camera", _TIMEOUT_S, list_devices, file)
+        except PassingError as error:
+            found, faults = [], [f"the producer {file} fails ({error})"]
+        devices, failures = devices + found, failures + faults
+        working += [file.name] * (not faults)
+    if not (devices or working):
+        raise SorterError("; ".join(failures))
+    for failure in failures:
+        log.warning("%s", failure)
     if not devices:
-        names = ", ".join(file.name for file in producers)
+        names = ", ".join(working)
         log.warning("%s found no camera; check its power, cable and network address", names)
     if as_json:
         print_json(devices)

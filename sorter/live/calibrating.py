@@ -106,7 +106,7 @@ def _judge(references: References, facts: CameraFacts) -> dict[str, Any]:
     if signal.max() < _LEAST_CONTRAST * full_scale:
         raise SorterError(
             f"white is only {signal.max():.0f} counts above dark, of {full_scale}; check the "
-            "lamps, the panel and the lens cover, and calibrate again"
+            "lamps, the panel, the lens cover and the shutter, and calibrate again"
         )
     weak = np.flatnonzero(signal < _WEAK_SHARE * signal.max())
     return {

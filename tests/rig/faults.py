@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import zmq
 
+from tests.rig.file_camera import stepped_clock
 from tests.rig.line import EJECTOR, further, stop
 from tests.rig.plant import IoModule
 from tests.rig.web import request
@@ -26,11 +27,8 @@ class Plant:
         self.line, self._stack = line, stack
         self.module, self.page_port = IoModule(free_port()), free_port()
         self.module.coils[:] = [False] * 32
-        self._step_file = line.folder / "clock_step"
-        self._step_file.write_bytes(bytes(8))
-        library, source = line.folder / "clock_step.so", Path(__file__).with_name("clock_step.c")
-        subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
-        self._env = os.environ | {"LD_PRELOAD": str(library), "CLOCK_STEP": str(self._step_file)}
+        preload, self._step_file = stepped_clock(line.folder)
+        self._env = os.environ | preload
         self._modbus, self._actuator, self._sorter = (
             stack.enter_context(ExitStack()) for _ in "123"
         )

@@ -19,9 +19,13 @@
 
 enum { OK = 0, NOT_IMPLEMENTED = -1003, IO = -1010, TIMEOUT = -1011, TOO_SMALL = -1016 };
 enum { TEXT = 1, INT32 = 5, UINT32 = 6, UINT64 = 8, POINTER = 10, BOOL8 = 11, SIZE = 12 };
-enum { WIDTH, HEIGHT, FORMAT, PAYLOAD, START, STOP, EXPOSURE, CLOSE, OPEN, REGISTERS };
+enum { WIDTH, HEIGHT, FORMAT, PAYLOAD, START, STOP, EXPOSURE, CLOSE, OPEN, MODE, GAIN, CORRECTION,
+       ABERRATION, REGISTERS };
 enum { MAX_BUFFERS = 4096, ENCODER_CHUNK = 0xE1 };
 
+#ifndef FAILS /* 1 to load, 2 to list its interfaces, 3 by crashing there */
+#define FAILS 0
+#endif
 #define INFO int32_t *type, void *out, size_t *size
 #define GIVE(kind, c_type, value) give(kind, &(c_type){value}, sizeof(c_type), type, out, size)
 #define GIVE_TEXT(text) give(TEXT, text, strlen(text) + 1, type, out, size)
@@ -33,10 +37,12 @@ static struct settings {
     int64_t incomplete_every, change_at;     /* from frame change_at on, frames are narrower */
     int64_t timestamps;                      /* 0 for none, or nanoseconds a tick */
     int64_t encoder_first, encoder_steps;    /* a counter as chunk data, if the steps are not 0 */
+    int64_t no_layout, single_frame;         /* buffers tell no size or format; as it was left */
 } set;
 static const char *const setting_names[] = {
     "width", "height", "format", "payload", "padding", "rate", "count", "first_id", "wrap_id",
-    "incomplete_every", "change_at", "timestamps", "encoder_first", "encoder_steps",
+    "incomplete_every", "change_at", "timestamps", "encoder_first", "encoder_steps", "no_layout",
+    "single_frame",
 };
 
 static struct buffer {
@@ -114,7 +120,8 @@ int GCInitLib(void) {
     if (file) fclose(file);
     registers[WIDTH] = set.width, registers[HEIGHT] = set.height, registers[FORMAT] = set.format;
     registers[PAYLOAD] = set.payload + sizeof(uint32_t), registers[EXPOSURE] = 1000;
-    return OK;
+    registers[MODE] = set.single_frame, registers[CLOSE] = registers[OPEN] = 200;
+    return FAILS == 1 ? IO : OK;
 }
 
 int GCCloseLib(void) { return OK; }
@@ -140,6 +147,7 @@ int GCReadPort(void *port, uint64_t address, void *out, size_t *size) {
 
 int GCWritePort(void *port, uint64_t address, const void *value, size_t *size) {
     if (exists("unplugged")) return IO;
+    int moves = memcmp((char *)registers + address, value, *size); /* a shutter needs a change */
     memcpy((char *)registers + address, value, *size);
     int64_t bytes = 0;
     switch (address / sizeof *registers) {
@@ -151,8 +159,8 @@ int GCWritePort(void *port, uint64_t address, const void *value, size_t *size) {
         write_number("started", started_ns = now_ns());
         break;
     case STOP: streaming = 0; break;
-    case CLOSE: write_number("shutter_closed", 1); break;
-    case OPEN: unlink(in_folder("shutter_closed"));
+    case CLOSE: if (moves) write_number("shutter_closed", 1); break;
+    case OPEN: if (moves) unlink(in_folder("shutter_closed"));
     }
     return OK;
 }
@@ -164,7 +172,10 @@ int GCUnregisterEvent(void *source, int32_t kind) { return OK; }
 
 int TLOpen(void **system) { return give_handle(system); }
 int TLClose(void *system) { return OK; }
-int TLUpdateInterfaceList(void *system, uint8_t *changed, uint64_t ms) { return unchanged(changed); }
+int TLUpdateInterfaceList(void *system, uint8_t *changed, uint64_t ms) {
+    if (FAILS == 3) raise(SIGKILL);
+    return FAILS == 2 ? IO : unchanged(changed);
+}
 int TLGetNumInterfaces(void *system, uint32_t *count) { return give_count(count, 1); }
 int TLGetInterfaceID(void *system, uint32_t i, char *out, size_t *size) { return give_name(out, size); }
 int TLOpenInterface(void *system, const char *id, void **interface) { return give_handle(interface); }
@@ -229,13 +240,16 @@ static int is_incomplete(int64_t frame) {
 int DSGetBufferInfo(void *stream, struct buffer *buffer, int32_t what, INFO) {
     int64_t frame = buffer->frame, id = set.first_id + frame;
     int64_t ticks = set.timestamps ? (due_ns(frame) - started_ns + 12345678) / set.timestamps : 0;
+    if (set.no_layout && (what == 10 || what == 11 || what == 20)) return NOT_IMPLEMENTED;
+    if (set.change_at && frame >= set.change_at) registers[WIDTH] = set.width - 1;
     switch (what) {
     case 0: return GIVE(POINTER, void *, buffer->base);
-    case 1: case 9: return GIVE(SIZE, size_t, buffer->size);
+    case 1: return GIVE(SIZE, size_t, buffer->size);
+    case 9: return GIVE(SIZE, size_t, buffer->size - (set.width - registers[WIDTH]) * set.height);
     case 3: return GIVE(UINT64, uint64_t, ticks);
     case 7: return GIVE(BOOL8, uint8_t, is_incomplete(frame));
     case 8: return GIVE_TEXT("Custom");
-    case 10: return GIVE(SIZE, size_t, set.width - (set.change_at && frame >= set.change_at));
+    case 10: return GIVE(SIZE, size_t, registers[WIDTH]);
     case 11: return GIVE(SIZE, size_t, set.height);
     case 14: return GIVE(SIZE, size_t, set.padding);
     case 16: return GIVE(UINT64, uint64_t, set.wrap_id ? (id - 1) % set.wrap_id + 1 : id);

@@ -14,11 +14,20 @@ CODES = {
 }
 
 
-def build(folder):
-    producer = folder / "file_camera.cti"
-    flags = ["-shared", "-fPIC", "-Wl,-Bsymbolic", "-Wall", "-Werror"]
+def build(folder, fails=0):
+    producer = folder / ("broken.cti" if fails else "file_camera.cti")
+    flags = ["-shared", "-fPIC", "-Wl,-Bsymbolic", "-Wall", "-Werror", f"-DFAILS={fails}"]
     subprocess.run(["cc", *flags, "-o", producer, HERE / "file_camera.c"], check=True)
     return producer
+
+
+def stepped_clock(folder):
+    """The environment for a wall clock that is ahead by the int64 seconds in the file given too."""
+    step, library = folder / "clock_step", folder / "clock_step.so"
+    step.write_bytes(bytes(8))
+    compiling = ["cc", "-shared", "-fPIC", "-o", library, HERE / "clock_step.c", "-ldl"]
+    subprocess.run(compiling, check=True)
+    return {"LD_PRELOAD": str(library), "CLOCK_STEP": str(step)}, step
 
 
 def bits_of(format):

@@ -31,6 +31,21 @@
     <EnumEntry Name="RGB8"><Value>0x02180014</Value></EnumEntry>
     <pValue>FormatRegister</pValue>
   </Enumeration>
+  <IntReg Name="ModeRegister"><Address>36</Address><Length>4</Length><AccessMode>RW</AccessMode><pPort>Device</pPort><Endianess>LittleEndian</Endianess></IntReg>
+  <IntReg Name="DigitalGain"><Address>40</Address><Length>4</Length><AccessMode>RW</AccessMode><pPort>Device</pPort><Endianess>LittleEndian</Endianess></IntReg>
+  <IntReg Name="CorrectionRegister"><Address>44</Address><Length>4</Length><AccessMode>RW</AccessMode><pPort>Device</pPort><Endianess>LittleEndian</Endianess></IntReg>
+  <IntReg Name="AberrationRegister"><Address>48</Address><Length>4</Length><AccessMode>RW</AccessMode><pPort>Device</pPort><Endianess>LittleEndian</Endianess></IntReg>
+  <Enumeration Name="AcquisitionMode">
+    <EnumEntry Name="Continuous"><Value>0</Value></EnumEntry>
+    <EnumEntry Name="SingleFrame"><Value>1</Value></EnumEntry>
+    <pValue>ModeRegister</pValue>
+  </Enumeration>
+  <Enumeration Name="Correction_Mode">
+    <EnumEntry Name="Off"><Value>0</Value></EnumEntry>
+    <EnumEntry Name="OffsetGain"><Value>1</Value></EnumEntry>
+    <pValue>CorrectionRegister</pValue>
+  </Enumeration>
+  <Boolean Name="AberCorrection_Enable"><pValue>AberrationRegister</pValue></Boolean>
   <Port Name="Device"/>
   <Port Name="EncoderChunk"><ChunkID>E1</ChunkID></Port>
 </RegisterDescription>

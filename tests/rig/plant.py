@@ -2,10 +2,11 @@
 
 import asyncio
 import json
+import socket
 import threading
 import time
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import zmq
 from pymodbus.server import ModbusTcpServer
@@ -92,3 +93,43 @@ class IoModule:
             air_pressure_input = 1
             watchdog_registers = [[3, 5]]
         """
+
+
+class Cable:
+    """Passes TCP on to a port. `pull` silences the connections that exist, and closes none."""
+
+    def __init__(self, target):
+        self._server, self._target = socket.create_server(("127.0.0.1", 0)), target
+        self.port, self._links, self._pulls = self._server.getsockname()[1], [], 0
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        for link in (self._server, *self._links):
+            with suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+            link.close()
+
+    def pull(self):
+        self._pulls += 1
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                ends = [
+                    self._server.accept()[0],
+                    socket.create_connection(("127.0.0.1", self._target)),
+                ]
+                self._links += ends
+                for pair in (ends, ends[::-1]):
+                    threading.Thread(
+                        target=self._pass, args=(*pair, self._pulls), daemon=True
+                    ).start()
+
+    def _pass(self, source, sink, pulls):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                if pulls == self._pulls:
+                    sink.sendall(data)

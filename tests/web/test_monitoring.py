@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tomllib
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import quote
@@ -16,6 +17,7 @@ from urllib.parse import quote
 import numpy as np
 import pytest
 import yaml
+from packaging.specifiers import SpecifierSet
 
 from sorter import SorterError
 from sorter.settings.reading import read_settings
@@ -25,8 +27,9 @@ from sorter.web.http.access import listen
 from sorter.web.live.image_alarms import ImageAlarms
 from sorter.web.live.object_log import ObjectLog, summary_csv
 from tests import support
+from tests.rig.line import EJECTOR
 from tests.rig.web import request, running, write_line
-from tests.support import free_port, program, run_sorter, started, wait_until
+from tests.support import SORTER, free_port, program, run_sorter, started, wait_until
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 OURS = {"X_Requested_With": "test"}
@@ -150,7 +153,7 @@ def test_prometheus_scrapes_every_metric_that_rules_and_dashboard_name(belt, tmp
 
     options = [f"--config.file={config}", f"--storage.tsdb.path={tmp_path}/data"]
     with (
-        running(tmp_path, port),
+        running(tmp_path, port) as process,
         started(prometheus, *options, f"--web.listen-address=127.0.0.1:{own_port}"),
     ):
         [series] = wait_until(lambda: answer("sorter_lines_sorted_total > 300"))
@@ -159,6 +162,40 @@ def test_prometheus_scrapes_every_metric_that_rules_and_dashboard_name(belt, tmp
         assert [query for query in queries if answer(query) is None] == []
         metrics = request(port, "/metrics")[1]
         subprocess.run([promtool, "check", "metrics"], input=metrics, check=True)
+
+        # A panel with one figure would otherwise show the last of its whole range.
+        figures = {p["title"]: p["targets"][0] for p in panels if p["type"] == "stat"}
+        assert all(target["instant"] for target in figures.values())
+
+        def shown():
+            return [series["value"][1] for series in answer(figures["Ready"]["expr"])]
+
+        wait_until(lambda: shown() == ["1"])
+        process.kill()
+        wait_until(lambda: shown() == ["0"])
+
+
+def test_priorities_are_granted_and_a_refusal_is_told(line):
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"]
+    assert (services["sorter"]["ulimits"], services["actuator"]["ulimits"]) == (
+        {"nice": 30},
+        {"rtprio": 10},
+    )
+    line.write(EJECTOR)
+    plain = [program("prlimit"), "--nice=0", "--rtprio=0", *SORTER]
+    if os.geteuid() == 0:
+        plain = [program("setpriv"), "--bounding-set=-sys_nice", *plain]
+    with started(*plain, "actuator", line.file) as actuator:
+        assert "real-time priority is refused" in actuator.stderr.readline()
+    recording = [*plain, "record", line.file, "--out", line.folder / "out", "--seconds", 0.1]
+    with started(*recording) as recorder:
+        assert "refused a niceness of -10" in recorder.communicate()[1]
+
+
+def test_only_pythons_that_genicam_has_wheels_for_are_admitted():
+    project = tomllib.loads((DEPLOY.parent / "pyproject.toml").read_text())["project"]
+    admitted = SpecifierSet(project["requires-python"])
+    assert [minor for minor in range(8, 30) if f"3.{minor}" in admitted] == [11, 12, 13, 14]
 
 
 def test_systemd_accepts_the_units(tmp_path):

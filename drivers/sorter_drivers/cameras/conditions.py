@@ -7,7 +7,19 @@ from sorter_drivers.cubes.exposure import EXPOSURE, is_same
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import LineFormat
 
-CONDITIONS = ("camera serial", "bit depth", "flipped", EXPOSURE, "camera gain")
+NODES = {  # the first of each that a GenICam camera has
+    EXPOSURE: ("ExposureTime", "ExposureTimeAbs"),
+    "camera gain": ("Gain", "GainRaw"),
+    "digital gain": ("DigitalGain",),
+    "digital shift": ("DigitalShift",),
+    "black level": ("BlackLevel", "BlackLevelRaw"),
+    "camera gamma": ("Gamma",),
+    "correction mode": ("Correction_Mode",),
+    "aberration correction": ("AberCorrection_Enable",),
+    "sensor offset x": ("OffsetX",),
+    "sensor offset y": ("OffsetY",),
+}
+CONDITIONS = ("camera serial", "bit depth", "flipped", *NODES)
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,16 @@
 import ctypes
 import logging
 import os
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from sorter_drivers.errors import DriverError
 
+UNLOADABLE = "cannot be loaded as a GenTL producer"
 _SEARCH_PATH = "GENICAM_GENTL64_PATH"
 
 
@@ -30,25 +33,38 @@ def find_producers(named: Path | None) -> list[Path]:
     return list(dict.fromkeys(file.resolve() for file in files))
 
 
-@contextmanager
-def harvester_for(producers: Sequence[Path]) -> Iterator[Any]:
-    from harvesters.core import Harvester
+class _Complaints(logging.Handler):
+    """harvesters logs a producer's errors, and goes on as if it had no cameras."""
 
-    logging.getLogger("harvesters").setLevel(logging.CRITICAL)  # it logs each incomplete frame
-    with Harvester() as harvester:
-        failures = []
-        for producer in producers:
-            try:
-                _ = ctypes.CDLL(str(producer)).GCInitLib
-            except (OSError, AttributeError) as error:
-                failures.append(f"{producer} cannot be loaded as a GenTL producer ({error})")
-            else:
-                harvester.add_file(str(producer))
-        if len(failures) == len(producers):
-            raise DriverError("; ".join(failures))
-        for failure in failures:
-            logging.getLogger("sorter.drivers").warning(failure)
-        harvester.update()
+    def __init__(self, failures: list[str], producer: Path) -> None:
+        super().__init__(logging.WARNING)
+        self._failures, self._producer = failures, producer
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # Many producers have no XML or events for their own modules, which does no harm.
+        if record.funcName in ("update", "_open_gentl_producers", "_open_systems"):
+            self._failures.append(f"the producer {self._producer} fails ({brief(record.msg)})")
+
+
+@contextmanager
+def harvester_for(producer: Path, failures: list[str]) -> Iterator[Any]:
+    """One for each producer: harvesters skips all those after one that fails."""
+    from harvesters import core
+
+    # It times its waits by the wall clock, which may be set back.
+    core.time = SimpleNamespace(**vars(time) | {"time": time.monotonic})
+    logger = logging.getLogger(core.__name__)
+    logger.handlers, logger.propagate = [_Complaints(failures, producer)], False
+    with core.Harvester() as harvester:
+        try:
+            _ = ctypes.CDLL(str(producer)).GCInitLib
+        except (OSError, AttributeError) as error:
+            failures.append(f"{producer} {UNLOADABLE} ({error})")
+        else:
+            harvester.add_file(str(producer))
+            logger.setLevel(logging.WARNING)
+            harvester.update()
+        logger.setLevel(logging.CRITICAL)  # it logs each incomplete frame
         yield harvester
 
 
@@ -57,14 +73,13 @@ def describe_device(device: Any) -> dict[str, str]:
     return {name: device.property_dict.get(key) or "" for name, key in keys.items()}
 
 
-def list_devices(producers: Sequence[Path]) -> list[dict[str, str]]:
-    with harvester_for(producers) as harvester:
-        return [
-            describe_device(device) | {"producer": _producer_of(device)}
-            for device in harvester.device_info_list
-        ]
+def list_devices(producer: Path) -> tuple[list[dict[str, str]], list[str]]:
+    """Its cameras, and what has gone wrong."""
+    failures: list[str] = []
+    with harvester_for(producer, failures) as harvester:
+        devices = map(describe_device, harvester.device_info_list)
+        return [device | {"producer": str(producer)} for device in devices], failures
 
 
-def _producer_of(device: Any) -> str:
-    system = device.parent.parent
-    return str(system.parent.path_name)
+def brief(error: object) -> str:
+    return str(error).partition(" : ")[0].strip()

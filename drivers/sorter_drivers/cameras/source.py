@@ -1,5 +1,6 @@
 """The source that takes its lines from a GenICam camera."""
 
+import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -66,7 +67,8 @@ class _Stream:
         self._latency_us = round(settings.latency_ms * 1000)
         self._steps = (-1 if settings.flip_bands else 1, -1 if settings.flip_pixels else 1)
         self._missing: set[str] = set()
-        self._last_capture_us = 0
+        self._last_capture_us = self._layout_due_us = self._size = 0
+        self._layout = (0, 0, 0)
         self._stamps: list[Stamp] = []  # of the frames in `_room`
         self._room = source.format.empty(0)
         self._burst = min(max(1, _BURST_BYTES // source.format.line_bytes), _BURST_LINES)
@@ -74,8 +76,14 @@ class _Stream:
     def run(self, sink: Sink) -> None:
         rest_collector()
         sink.await_reader()
-        with suppress(OSError):  # a late sorter catches up from the ring; a late fetch loses frames
+        try:  # a late sorter catches up from the ring; a late fetch loses frames
             os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
+        except OSError:
+            logging.getLogger("sorter.drivers").warning(
+                "the camera's process is refused a niceness of %d, so a busy machine may lose "
+                "frames; raise its `nice` limit",
+                _NICENESS,
+            )
         self._camera.start(self._lines.count_incomplete)
         try:
             self._follow(sink)
@@ -137,12 +145,13 @@ class _Stream:
 
     def _copy(self, buffer: Any, out: Array) -> None:
         format = self._pixel_format
-        sent = pixel_formats.PIXEL_FORMATS.get(buffer.pixel_format)
-        if (buffer.height, buffer.width, sent) != (*out.shape, format):
+        height, width, code = self._layout_of(buffer)
+        sent = pixel_formats.PIXEL_FORMATS.get(code)
+        if (height, width, sent) != (*out.shape, format):
             raise DeviceLostError(
                 f"the camera changed its frames from {out.shape[1]} by {out.shape[0]} "
-                f"{format.name} to {buffer.width} by {buffer.height} "
-                f"{sent.name if sent else hex(buffer.pixel_format)}"
+                f"{format.name} to {width} by {height} "
+                f"{sent.name if sent else hex(code)}"
             )
         padding = self._optional(buffer, "padding_x")
         data = np.frombuffer(buffer.raw_buffer, np.uint8)[self._optional(buffer, "image_offset") :]
@@ -151,6 +160,18 @@ class _Stream:
         pixel_formats.unpack(format, data, padding, out)
         if self._steps != (1, 1):
             out[:] = out[:: self._steps[0], :: self._steps[1]]
+
+    def _layout_of(self, buffer: Any) -> tuple[int, int, int]:
+        """What the producer does not tell is asked of the camera, which is slow, and so seldom."""
+        height, width = self._optional(buffer, "height"), self._optional(buffer, "width")
+        code = self._optional(buffer, "pixel_format")
+        if height and width and code:
+            return height, width, code
+        size = self._optional(buffer, "size_filled")
+        if size != self._size or now_us() > self._layout_due_us:
+            self._layout, self._size = self._camera.frame_layout(), size
+            self._layout_due_us = now_us() + _ALIVE_CHECK_US
+        return height or self._layout[0], width or self._layout[1], code or self._layout[2]
 
     def _stamp(self, buffer: Any, t_us: int, *, awaited: bool) -> Stamp:
         line = self._lines.number(self._optional(buffer, "frame_id"))

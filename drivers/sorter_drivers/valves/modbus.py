@@ -1,19 +1,26 @@
 """Valves and PLC signals as the coils and inputs of a Modbus TCP module."""
 
 import logging
+import math
 import socket
-import struct
 import sys
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Annotated, Any
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from sorter_drivers.errors import DeviceLostError, DriverError
 from sorter_drivers.settings import Positive, Table, Word
+from sorter_drivers.valves import watchdogs
+from sorter_drivers.valves.modbus_link import ModbusLink, RefusalError
+
+log = logging.getLogger("sorter.drivers")
 
 _MOST_COILS = 1968  # in one Write Multiple Coils request
+_WATCHDOG_MS = 500
 
 
 class ModbusSettings(Table, frozen=True, tag_field="kind", tag="modbus"):
@@ -28,6 +35,12 @@ class ModbusSettings(Table, frozen=True, tag_field="kind", tag="modbus"):
     run_permit_input: Word | None = None
     air_pressure_input: Word | None = None
     watchdog_registers: tuple[tuple[Word, Word], ...] = ()  # written at each connection
+    watchdog: Literal["wago-750", "beckhoff-bk"] | None = None
+    watchdog_ms: Annotated[int, Meta(ge=200, le=65_000)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.watchdog_ms and not self.watchdog:
+            raise ValueError("`watchdog_ms` does nothing without `watchdog`; name the make there")
 
     def connect(self, channels: int) -> "ModbusValves":
         return ModbusValves(self, channels)
@@ -35,40 +48,100 @@ class ModbusSettings(Table, frozen=True, tag_field="kind", tag="modbus"):
 
 class ModbusValves:
     def __init__(self, settings: ModbusSettings, channels: int) -> None:
-        from pymodbus.client import ModbusTcpClient
-
         self._settings, self._channels = settings, channels
         self._signal_coils = (settings.ready_coil, settings.fault_coil, settings.pulse_coil)
         self._check_coils()
         self._claim = self._claim_coils()
-        if not settings.watchdog_registers:
-            logging.getLogger("sorter.drivers").warning(
-                "no watchdog_registers are set: unless the I/O module's watchdog is switched on "
-                "in another way, a valve stays open if this program dies"
-            )
-        logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # its errors are raised too
-        self._client = ModbusTcpClient(
-            settings.host, port=settings.port, timeout=settings.timeout_ms / 1000, retries=0
-        )
+        self._link = ModbusLink(settings.host, settings.port, settings.unit, settings.timeout_ms)
+        self._time_ms = settings.watchdog_ms or _WATCHDOG_MS  # the watchdog's
+        self._expires_at = math.inf
+        if not settings.watchdog:
+            self._warn_of_open_valves()
 
     def set_valves(self, open_channels: frozenset[int]) -> None:
-        states = [channel in open_channels for channel in range(self._channels)]
-        self._ask(self._client.write_coils, self._settings.first_coil, states)
+        with self._connected():
+            self._write(open_channels)
 
     def set_signal(self, name: str, on: bool) -> None:
         if (coil := getattr(self._settings, f"{name}_coil")) is not None:
-            self._ask(self._client.write_coil, coil, on)
+            with self._connected():
+                self._link.write_coil(coil, on)
 
     def read_input(self, name: str) -> bool:
-        address = getattr(self._settings, f"{name}_input")
-        return address is None or self._ask(self._client.read_discrete_inputs, address).bits[0]
+        if (address := getattr(self._settings, f"{name}_input")) is None:
+            return True
+        with self._connected():
+            return self._link.read_input(address)
 
     def close(self) -> None:
-        self._disconnect()
+        self._link.close()
         self._claim.close()
 
-    def _disconnect(self) -> None:
-        self._client.close()  # type: ignore[no-untyped-call]
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        """No valve opens on a link whose watchdog is not armed."""
+        if time.monotonic() > self._expires_at:  # a coupler need not say that it has tripped
+            self._link.close()
+        try:
+            if not self._link.is_open:
+                self._link.open()
+                self._prepare()
+            yield
+        except BaseException:
+            self._link.close()
+            raise
+
+    def _write(self, open_channels: frozenset[int]) -> None:
+        if self._settings.watchdog:
+            self._expires_at = time.monotonic() + self._time_ms / 1000
+        states = [channel in open_channels for channel in range(self._channels)]
+        self._link.write_coils(self._settings.first_coil, states)
+
+    def _prepare(self) -> None:
+        """The link may die after any request, so the valves are shut before a watchdog stops."""
+        link, settings, shut = self._link, self._settings, partial(self._write, frozenset())
+        watchdog = watchdogs.WATCHDOGS.get(settings.watchdog or "")
+        if watchdog:
+            if not _is_taken(shut):
+                _is_taken(partial(watchdog.clear, link))
+                _is_taken(shut)
+            _is_taken(partial(watchdog.unlock, link))
+        elif watchdogs.BECKHOFF_TIME not in dict(settings.watchdog_registers):
+            _is_taken(shut)  # on a Beckhoff coupler, this would lock the time
+        for register, value in settings.watchdog_registers:
+            link.write_register(register, value)
+        if watchdog:
+            self._arm(watchdog)
+            shut()
+
+    def _arm(self, watchdog: watchdogs.Watchdog) -> None:
+        link, wanted_ms = self._link, self._settings.watchdog_ms or _WATCHDOG_MS
+        remedy = f'the valves stay shut. Is `watchdog = "{self._settings.watchdog}"` its make?'
+        try:
+            time_ms = watchdog.arm(link, wanted_ms)
+        except RefusalError as error:
+            raise DeviceLostError(f"{link.name} refuses its watchdog's setup; {remedy}") from error
+        if not time_ms:
+            raise DeviceLostError(f"the watchdog of {link.name} does not start; {remedy}")
+        if time_ms != self._time_ms:
+            log.warning("the watchdog of %s runs with %d ms, not %d", link.name, time_ms, wanted_ms)
+        self._time_ms = time_ms
+
+    def _warn_of_open_valves(self) -> None:
+        registers = dict(self._settings.watchdog_registers)
+        if not registers:
+            log.warning(
+                "neither `watchdog` nor `watchdog_registers` is set: unless the I/O module's "
+                "watchdog is switched on in another way, a valve stays open if this program dies"
+            )
+        elif watchdogs.WAGO_TIME in registers and not any(
+            map(registers.get, watchdogs.WAGO_STARTERS)
+        ):
+            log.warning(
+                "in `watchdog_registers`, 4096 only sets a WAGO coupler's time and does not start "
+                "its watchdog, so a valve stays open if this program dies; set "
+                '`watchdog = "wago-750"` or "beckhoff-bk" in its place'
+            )
 
     def _claim_coils(self) -> socket.socket:
         """Two masters would undo each other's pulses. Linux frees this name however we end."""
@@ -94,33 +167,10 @@ class ModbusValves:
                 "ready_coil, fault_coil and pulse_coil each need another one"
             )
 
-    def _ask(self, request: Callable[..., Any], address: int, *values: object) -> Any:
-        from pymodbus.exceptions import ModbusException
 
-        settings = self._settings
-        where = f"the Modbus module at {settings.host}:{settings.port}"
-        try:
-            if not self._client.connected:
-                self._connect()
-            reply = request(address, *values, device_id=settings.unit)
-        except (ModbusException, OSError) as error:
-            self._disconnect()
-            raise DeviceLostError(f"{where} does not answer; check its power and cable") from error
-        if reply.isError():
-            self._disconnect()
-            raise DeviceLostError(
-                f"{where} refuses the address {address} with exception code "
-                f"{reply.exception_code}; check the addresses, and whether its watchdog has tripped"
-            )
-        return reply
-
-    def _connect(self) -> None:
-        self._client.connect()  # type: ignore[no-untyped-call]
-        link = self._client.socket
-        if link is None:
-            raise ConnectionError
-        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        with suppress(OSError):  # closing drops an unsent "open", which TCP would deliver late
-            link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        for register, value in self._settings.watchdog_registers:
-            self._ask(self._client.write_register, register, value)
+def _is_taken(request: Callable[[], None]) -> bool:
+    try:
+        request()
+    except RefusalError:
+        return False
+    return True

@@ -14,7 +14,7 @@ from sorter.stream.acquisition import Acquisition, Supervision
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.cameras.source import CameraSource
 from sorter_drivers.lines import LineFormat
-from tests.rig.file_camera import CODES, bits_of
+from tests.rig.file_camera import CODES, bits_of, stepped_clock
 from tests.support import children_of
 
 VIKY = Path(genicam.__file__).with_name("viky.cti")
@@ -179,3 +179,34 @@ def test_bad_settings_are_not_retried(camera, nodes, cause):
         pytest.raises(SorterError, match=cause),
     ):
         collect(acquisition, 1)
+
+
+def test_a_producer_that_tells_no_size_or_format(camera):
+    camera.load(played := noise(), "Mono12Packed", no_layout=1, change_at=14)
+    with acquiring(camera.producer, played.shape) as acquisition:
+        frames, stamps = collect(acquisition, lambda: acquisition.fault)
+        assert "from 22 by 6 Mono12Packed to 21 by 6" in acquisition.fault
+    assert len(stamps) == 14
+    check_exact(frames, stamps, played)
+
+
+def test_a_camera_that_was_left_with_single_frames_and_its_shutter_closed(camera):
+    camera.load(played := noise(), single_frame=1)
+    camera.fault("shutter_closed")
+    with acquiring(camera.producer, played.shape) as acquisition:
+        check_exact(*collect(acquisition, 20), played)
+        assert acquisition.outages == 0
+
+
+def test_setting_the_clock_back_on_a_stopped_belt(camera, tmp_path, monkeypatch):
+    camera.load(played := noise(), count=10)
+    preload, step = stepped_clock(tmp_path)
+    for name, value in preload.items():
+        monkeypatch.setenv(name, value)
+    with acquiring(camera.producer, played.shape, triggered=True) as acquisition:
+        collect(acquisition, 10)
+        for seconds, wait_s in ((0, 0.3), (-3600, 2)):
+            with step.open("r+b") as file:
+                file.write(np.int64(seconds).tobytes())
+            collect(acquisition, lambda end=time.monotonic() + wait_s: time.monotonic() > end)  # noqa: B008
+        assert (acquisition.fault, acquisition.outages) == (None, 0)
