@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sorter.sorting.pipeline import Pipeline
     from sorter.teaching.evaluation import evaluate
     from sorter.teaching.training import train
+    from sorter_drivers.tables.table import Table
     from sorter_models.model import Model
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "Result",
     "SortedObject",
     "SorterError",
+    "Table",
     "calibrate",
     "evaluate",
     "load_model",
@@ -45,6 +47,7 @@ _HOMES = {
     "sorter.replaying.playing": ("replay",),
     "sorter.recordings.simulation": ("simulate",),
     "sorter.teaching.training": ("train",),
+    "sorter_drivers.tables.table": ("Table",),
     "sorter_models.model": ("Model",),
 }
 

@@ -113,6 +113,22 @@ class MemoryStore:
         out[:] = self.array[start : start + len(out)]
 
 
+@dataclass(frozen=True, eq=False)
+class Span:
+    """Some lines of another store."""
+
+    store: LineStore
+    first: int
+    lines: int
+
+    @property
+    def format(self) -> LineFormat:
+        return self.store.format
+
+    def read_into(self, start: int, out: Array) -> None:
+        self.store.read_into(self.first + start, out)
+
+
 def read_lines(store: LineStore, start: int, count: int) -> Array:
     lines = store.format.empty(count)
     store.read_into(start, lines)

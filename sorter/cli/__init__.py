@@ -27,6 +27,7 @@ from sorter.cli import (
     teach,
     train,
 )
+from sorter.cli.command import Command
 from sorter.cli.console import start_logging
 from sorter_drivers.collector import collect_seldom
 
@@ -56,7 +57,7 @@ for command in (
     summary.summary,
     bench.bench,
 ):
-    app.command(cls=train.TrainCommand if command is train.train else None)(command)
+    app.command(cls=train.TrainCommand if command is train.train else Command)(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,16 +1,17 @@
 """`sorter convert`"""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from sorter.cli import options
 from sorter.cli.console import progress_display
 
 
 def convert(
-    file: Annotated[Path, Argument(help="An ENVI recording, or a .mat or .npy cube.")],
+    file: Annotated[Path, Argument(help="An ENVI recording, or a .mat, .npy or TIFF cube.")],
     out: Annotated[Path, Option(metavar="NEW.hdr", help="The header of the copy.")],
     salvage: Annotated[
         bool, Option("--salvage", help="Keep the whole lines of a truncated data file.")
@@ -24,10 +25,17 @@ def convert(
     wavelengths: Annotated[
         Path | None, Option(metavar="FILE", help="Give the bands these, one a row.")
     ] = None,
+    lines: Annotated[
+        str | None, Option(metavar="FIRST-LAST", help="Keep only these, counted from 0.")
+    ] = None,
 ) -> None:
-    """Make a plain ENVI copy of a truncated, .mat or .npy cube."""
+    """Make a plain ENVI copy of a truncated, .mat, .npy or TIFF cube."""
     from sorter.recordings import converting
 
+    span = re.fullmatch(r"(\d{1,12})-(\d{1,12})", lines or "")
+    kept = range(int(span[1]), int(span[2]) + 1) if span else None
+    if lines and not kept:
+        raise BadParameter("write --lines as FIRST-LAST, such as 0-65")
     with progress_display() as progress:
         copy = converting.convert(
             file,
@@ -36,6 +44,7 @@ def convert(
             variable=variable,
             axes=tuple(options.listed(axes)) or None,
             wavelengths=wavelengths,
+            lines=kept,
             progress=progress,
         )
     format = copy.format

@@ -18,6 +18,11 @@ def info(
         str | None,
         Option(metavar="LINE,PIXEL", help="Print this spectrum of a recording; both from 0."),
     ] = None,
+    mask_names: options.MaskNames = None,
+    layout: options.Layout = None,
+    class_column: options.ClassColumn = None,
+    decimal: options.Decimal = None,
+    quantity: options.Quantity = None,
     as_json: options.Json = False,
 ) -> None:
     """Describe a file, or print one pixel's calibrated spectrum."""
@@ -29,7 +34,15 @@ def info(
         if not (line.isdecimal() and across.isdecimal()):
             raise typer.BadParameter("write --pixel as LINE,PIXEL, such as 15,20")
         place = int(line), int(across)
-    facts = describe(file, dark, white, place)
+    [table] = options.tables(
+        [file], layout=layout, class_column=class_column, decimal=decimal, quantity=quantity
+    )
+    [names] = options.for_each("--mask-names", mask_names, 1, "mask")
+    facts = describe(table, dark, white, place, names)
+    if (layout or class_column or decimal or quantity) and facts["kind"] != "library":
+        raise typer.BadParameter(
+            f"those options are for a library, and {file} is a {facts['kind']}"
+        )
     if place and "raw" not in facts:
         raise typer.BadParameter(f"--pixel needs a recording, and {file} is a {facts['kind']}")
     if as_json:

@@ -1,12 +1,16 @@
 """Options that several commands share."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from sorter import defaults
+
+if TYPE_CHECKING:
+    from sorter_drivers.tables.table import Table
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 ModelFile = Annotated[Path, Option("--model", metavar="MODEL", help="A file from `sorter train`.")]
@@ -28,9 +32,11 @@ Masks = Annotated[
     Option("--mask", metavar="MASK", help="ENVI classification or PNG; 0 is unlabelled."),
 ]
 MaskNames = Annotated[
-    str | None,
+    list[str] | None,
     Option(
-        metavar="NAME,...", help="Classes of a PNG's values 1, 2, ...; or 255=NAME, #ff0000=NAME."
+        metavar="NAME,...",
+        help="Classes of a PNG's values 1, 2, ...; or 255=NAME, #ff0000=NAME. '255=' leaves that "
+        "unlabelled, and '*=' all others. Once, or once a mask.",
     ),
 ]
 Classes = Annotated[
@@ -41,6 +47,27 @@ Libraries = Annotated[
     list[Path] | None,
     Option(
         "--library", metavar="FILE", help="Labelled spectra: CSV, xlsx or ENVI .sli. Repeatable."
+    ),
+]
+Layout = Annotated[
+    list[str] | None,
+    Option(
+        metavar="rows|columns|long",
+        help="A table has a spectrum a row or column, or a value a row.",
+    ),
+]
+ClassColumn = Annotated[
+    list[str] | None, Option(metavar="HEADING", help="What names a table's classes.")
+]
+Decimal = Annotated[
+    list[str] | None,
+    Option(metavar="point|comma", help="A table's number format; the other mark parts thousands."),
+]
+Quantity = Annotated[
+    list[str] | None,
+    Option(
+        metavar="reflectance|percent|absorbance|counts",
+        help="What a library's values are. Give each of these four once, or once a library.",
     ),
 ]
 LibraryClasses = Annotated[
@@ -103,10 +130,34 @@ def listed(text: str | None) -> list[str]:
     return [item.strip() for item in (text or "").split(",") if item.strip()]
 
 
+def for_each(option: str, values: list[str] | None, count: int, what: str) -> Sequence[str | None]:
+    """An option that is given once for all, or once for each."""
+    if values and (not count or len(values) not in (1, count)):
+        times = {1: "once", 2: "twice"}.get(len(values), f"{len(values)} times")
+        raise typer.BadParameter(
+            f"{option} is given {times}, for {count} {what}; give it once, or once for each"
+        )
+    return (values * count)[:count] if values else [None] * count
+
+
+def tables(paths: list[Path] | None, **options: list[str] | None) -> list["Table"]:
+    from sorter_drivers.tables.table import Table
+
+    paths = paths or []
+    each = {
+        key: for_each(f"--{key.replace('_', '-')}", values, len(paths), "libraries")
+        for key, values in options.items()
+    }
+    return [
+        Table(path, **{key: values[at] for key, values in each.items()})
+        for at, path in enumerate(paths)
+    ]
+
+
 def labelled_inputs(
     scans: list[Path] | None,
     masks: list[Path] | None,
-    mask_names: str | None,
+    mask_names: list[str] | None,
     classes: list[str] | None,
     background: Path | None,
     dark: Path | None,
@@ -126,9 +177,11 @@ def labelled_inputs(
     pairs = [text.partition("=")[::2] for text in classes or []]
     if not all(name and path for name, path in pairs):
         raise typer.BadParameter("write --class as NAME=RECORDING, such as lemon=lemons.hdr")
+    shared, *others = mask_names or [""]
+    own = [for_each("--mask-names", mask_names, len(masks), "masks")] if others else []
     return {
-        "scans": [(opened(scan), mask) for scan, mask in zip(scans, masks, strict=True)],
+        "scans": [(opened(scan), *rest) for scan, *rest in zip(scans, masks, *own, strict=True)],
         "classes": [(name, opened(path)) for name, path in pairs],
         "background": opened(background) if background else None,
-        "mask_names": mask_names or None,
+        "mask_names": None if others else shared or None,
     }

@@ -103,7 +103,7 @@ def replay(
             object_pixels=object_pixels,
             object_map=object_map,
             truth=truth or (),
-            mask_names=mask_names,
+            mask_names=options.for_each("--mask-names", mask_names, 1, "set of masks")[0],
             publish=publish,
             wait_subscribers=wait_subscribers,
             rate=rate,

@@ -18,6 +18,10 @@ def simulate(
         Path | None, Option(metavar="FILE", help="Measured spectra: CSV, xlsx or ENVI .sli.")
     ] = None,
     classes: options.LibraryClasses = None,
+    layout: options.Layout = None,
+    class_column: options.ClassColumn = None,
+    decimal: options.Decimal = None,
+    quantity: options.Quantity = None,
     blended: Annotated[
         float, Option(metavar="SHARE", help="Of objects that mix two materials.")
     ] = 0,
@@ -33,11 +37,18 @@ def simulate(
     """Write a simulated recording, with references and the truth."""
     import sorter
 
+    tables = options.tables(
+        [library] if library else [],
+        layout=layout,
+        class_column=class_column,
+        decimal=decimal,
+        quantity=quantity,
+    )
     with progress_display() as progress:
         recording, mask = sorter.simulate(
             out,
             scene=scene,
-            library=library,
+            library=next(iter(tables), None),
             classes=options.listed(classes),
             blended=blended,
             cover=cover,

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
-from typer.core import TyperCommand
 
 from sorter import defaults
 from sorter.cli import options
+from sorter.cli.command import Command
 from sorter.cli.console import print_table, progress_display
 
 
-class TrainCommand(TyperCommand):
+class TrainCommand(Command):
     """Names the classifiers only when help is asked for: their table is slow to import."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
@@ -33,6 +33,10 @@ def train(
     background: options.Background = None,
     libraries: options.Libraries = None,
     library_classes: options.LibraryClasses = None,
+    layout: options.Layout = None,
+    class_column: options.ClassColumn = None,
+    decimal: options.Decimal = None,
+    quantity: options.Quantity = None,
     dark: options.Dark = None,
     white: options.White = None,
     camera: Annotated[
@@ -90,7 +94,13 @@ def train(
     with progress_display() as progress:
         model = sorter.train(
             **inputs,
-            libraries=libraries or (),
+            libraries=options.tables(
+                libraries,
+                layout=layout,
+                class_column=class_column,
+                decimal=decimal,
+                quantity=quantity,
+            ),
             library_classes=options.listed(library_classes),
             camera=camera and sorter.open_recording(camera, dark=dark, white=white),
             preprocess=options.listed(preprocess),

@@ -100,7 +100,7 @@ def _capture(
 def _judge(references: References, facts: CameraFacts) -> dict[str, Any]:
     full_scale = 2**facts.bits - 1
     grid = references.white.wavelengths_nm
-    dark, white = references.dark.average().mean, references.white.average().mean
+    dark, white, _ = (average.mean for average in references.averages)
     calibration = references.calibrate("the camera", facts.format, grid)
     signal = np.median(white - dark, axis=1)
     if signal.max() < _LEAST_CONTRAST * full_scale:

@@ -10,9 +10,10 @@ from sorter.recordings.references import open_reference
 from sorter_drivers.cubes.array_files import ArrayCube, is_array_file
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.locate import find_reference, is_reference, reference_path
+from sorter_drivers.envi.sense import DARK_START, check_byte_order
 from sorter_drivers.envi.sidecars import events_path, setups_path, timing_path
 from sorter_drivers.envi.writers import cube_fields, write_cube
-from sorter_drivers.lines import read_blocks
+from sorter_drivers.lines import LineStore, Span, read_blocks
 from sorter_drivers.staging import staged_folder
 from sorter_drivers.wavelength_files import read_wavelengths
 
@@ -29,6 +30,7 @@ def convert(
     variable: str | None,
     axes: tuple[str, ...] | None,
     wavelengths: Path | None,
+    lines: range | None = None,
     progress: Progress,
 ) -> Cube:
     """References and sidecars are copied too. Nothing is overwritten."""
@@ -39,11 +41,12 @@ def convert(
     if is_array_file(path):
         store = ArrayCube.open(path, variable, axes)
     elif variable or axes:
-        raise SorterError(f"--variable and --axes are for .mat and .npy files, not {path}")
+        raise SorterError(f"--variable and --axes are for .mat, .npy and TIFF files, not {path}")
     else:
         store = Cube.open(path, salvage=salvage)
         if store.header.is_library:
             raise SorterError(f"{path} is a spectral library; give it to --library as it is")
+        check_byte_order(store)
         path, own = store.header.path, (*cube_fields(store.format, 0, None, {}), *_NOT_CARRIED)
         fields = {
             key: [value] if set(value) & set(",\n") else value
@@ -55,6 +58,7 @@ def convert(
     grid = (
         read_wavelengths(wavelengths, store.format.bands) if wavelengths else store.wavelengths_nm
     )
+    kept = _kept_lines(store, lines, path, fields)
     with staged_folder(out.parent) as stage:
         for kind in ("dark", "white"):
             if not is_reference(path) and (reference := find_reference(path, kind)):
@@ -69,7 +73,21 @@ def convert(
             if (taken := out.with_name(name)).exists():
                 raise SorterError(f"{taken} exists already; choose another name for the copy")
         with write_cube(stage / out.name, store.format, grid, fields) as copy:
-            for block in read_blocks(store):
+            for block in read_blocks(kept):
                 copy.write(block)
-                progress("Copying", copy.lines, store.lines)
+                progress("Copying", copy.lines, kept.lines)
     return Cube.open(out.with_suffix(".raw"))
+
+
+def _kept_lines(
+    store: LineStore, lines: range | None, path: Path, fields: dict[str, object]
+) -> LineStore:
+    if lines is None:
+        return store
+    if lines.stop > store.lines:
+        raise SorterError(f"{path} has the lines 0 to {store.lines - 1}, not {lines.stop - 1}")
+    if timing_path(path).exists():
+        raise SorterError(f"{path} has a timing file, which would not fit a part of its lines")
+    if str(start := fields.get(DARK_START, "")).isdecimal():
+        fields[DARK_START] = max(0, int(str(start)) - lines.start)
+    return Span(store, lines.start, len(lines))

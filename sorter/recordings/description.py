@@ -8,9 +8,9 @@ import numpy as np
 
 from sorter.errors import SorterError, user_errors
 from sorter.recordings.model_store import load_model
-from sorter.recordings.recording import open_recording
+from sorter.recordings.recording import PathName, open_recording
 from sorter_drivers.cubes.array_files import ArrayCube, holds_cube, is_array_file
-from sorter_drivers.cubes.masks import read_mask
+from sorter_drivers.cubes.masks import keyed_names, read_mask
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.tables.library import read_library
 from sorter_models.arrays import Array
@@ -18,14 +18,19 @@ from sorter_models.arrays import Array
 
 @user_errors()
 def describe(
-    path: Path, dark: Path | None, white: Path | None, pixel: tuple[int, int] | None
+    file: PathName,
+    dark: Path | None,
+    white: Path | None,
+    pixel: tuple[int, int] | None,
+    mask_names: str | None = None,
 ) -> dict[str, Any]:
     """`pixel`, as line and pixel, adds that spectrum of a recording."""
+    path, names = Path(file), keyed_names(mask_names)
     suffix = path.suffix.lower()
     if suffix in (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"):
-        return _library(path)
+        return _library(file)
     if suffix == ".png" or (is_array_file(path) and not holds_cube(path)):
-        return _mask(path)
+        return _mask(path, names)
     if suffix == ".model" or (suffix not in (".raw", ".img", ".npz") and zipfile.is_zipfile(path)):
         return _model(path)
     store = ArrayCube.open(path) if is_array_file(path) else Cube.open(path)
@@ -41,7 +46,7 @@ def describe(
     if isinstance(store, Cube):
         header = store.header
         if header.is_library:
-            return _library(header.path)
+            return _library(file)
         facts |= {
             "header": str(header.path),
             "data_type": header.dtype.name,
@@ -49,9 +54,10 @@ def describe(
             "simulated": header.simulated,
         }
         if header.is_classification and bands == 1:
-            return facts | _mask(store.path)
+            return facts | _mask(store.path, names)
     recording = open_recording(path, dark=dark, white=white)
     facts |= {
+        "lines": (lines := recording.lines),
         "calibration": recording.calibration_note,
         "dead_cells": recording.calibration.dead_cells,
     }
@@ -85,18 +91,19 @@ def _model(path: Path) -> dict[str, Any]:
     }
 
 
-def _mask(path: Path) -> dict[str, Any]:
-    mask = read_mask(path)
+def _mask(path: Path, names: dict[str, str]) -> dict[str, Any]:
+    mask = read_mask(path, names)
     lines, pixels = mask.labels.shape
     counts = np.bincount(mask.labels.ravel())[1:].tolist()
     by_class = dict(zip(mask.names, counts, strict=True))
     return {"kind": "mask", "lines": lines, "pixels": pixels, "class_pixels": by_class}
 
 
-def _library(path: Path) -> dict[str, Any]:
+def _library(path: PathName) -> dict[str, Any]:
     library = read_library(path)
     return {
         "kind": "library",
+        "read_as": library.read_as,
         "bands": library.bands,
         "wavelengths_nm": _listed(library.wavelengths_nm),
         "class_spectra": {name: len(spectra) for name, spectra in library.spectra.items()},

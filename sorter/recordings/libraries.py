@@ -1,5 +1,6 @@
 """Spectral libraries as input for training and evaluation."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -11,13 +12,21 @@ from sorter_drivers.errors import DriverError
 from sorter_drivers.tables.library import Library, read_library
 from sorter_models.labels import MAX_CLASSES
 
+log = logging.getLogger("sorter")
+
+
+def open_library(path: PathName) -> Library:
+    library = read_library(path)
+    log.info("%s: read as %s", path, library.read_as)
+    return library.as_reflectance()
+
 
 def open_libraries(
     paths: Iterable[PathName] | PathName, wanted: Sequence[str]
 ) -> dict[Path, Library]:
     """With `wanted`, only those classes, each of which one of the libraries must have."""
     paths = [paths] if isinstance(paths, str | PathLike) else paths
-    libraries = {Path(path): read_library(Path(path)).as_reflectance() for path in paths}
+    libraries = {Path(path): open_library(path) for path in paths}
     if wanted and not libraries:
         raise SorterError("--classes chooses from a library; add --library")
     if wanted:

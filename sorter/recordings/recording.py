@@ -9,18 +9,27 @@ from pathlib import Path
 import numpy as np
 
 from sorter.errors import SorterError, user_errors
-from sorter.recordings.references import References, open_reference
+from sorter.recordings.references import References, appended_dark, open_reference
+from sorter.recordings.steady_lines import average_dark, average_white
 from sorter_drivers.cubes.opening import open_cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_reference, is_reference, recording_name
-from sorter_drivers.lines import MOST_REFLECTANCE, LineStore, block_spans, read_blocks, read_lines
+from sorter_drivers.envi.sense import ABSURD
+from sorter_drivers.lines import (
+    MOST_REFLECTANCE,
+    LineStore,
+    MemoryStore,
+    block_spans,
+    read_blocks,
+    read_lines,
+)
 from sorter_models.arrays import Array, Floats
 from sorter_models.sensor.calibration import Calibration, Reference
 
 log = logging.getLogger("sorter")
 
 GIVE_REFERENCES = "give --dark and --white"
-_BLACKER_THAN_BELTS = 0.002
+_BLACKER_THAN_BELTS, _PERCENT = 0.002, 100
 
 PathName = str | PathLike[str]
 
@@ -76,12 +85,12 @@ class Recording:
 def open_recording(
     path: PathName, *, dark: PathName | None = None, white: PathName | None = None
 ) -> Recording:
-    """Open an ENVI recording by its header, data file or capture folder; or a .mat or .npy cube.
+    """Open an ENVI recording by its header, data file or capture folder; or a .mat, .npy or TIFF.
 
     References that are not given are looked for beside it. With neither, its values are taken as
     reflectance times the header's scale factor.
     """
-    store, header = open_cube(Path(path))
+    store, header, _ = opened = open_cube(Path(path))
     format, grid, origin = store.format, store.wavelengths_nm, str(header.path)
     references, why = None, "no references found"
     if not (dark or white) and _is_reflectance_already(store, header):
@@ -89,10 +98,13 @@ def open_recording(
     else:
         dark = dark or find_reference(header.path, "dark")
         white = white or find_reference(header.path, "white")
-    if dark and white:
-        references = References(open_reference(Path(dark)), open_reference(Path(white)))
+    dark_scan = open_reference(Path(dark)) if dark and white else appended_dark(opened)
+    if dark_scan and white:
+        references = References(dark_scan, open_reference(Path(white)))
         calibration = references.calibrate(origin, format, grid, header.fields)
-        note = f"calibrated with {Path(dark).name} and {Path(white).name}"
+        source = Path(dark).name if dark else f"its last {dark_scan.store.lines} lines as dark,"
+        note = f"calibrated with {source} and {Path(white).name}"
+        note += ", less white's own dark" * bool(references.white.own_dark)
     elif dark or white:
         missing = "white" if dark else "dark"
         raise SorterError(
@@ -120,10 +132,41 @@ def open_recording(
     if name == "belt":  # as all of those that we write are called
         name = header.path.resolve().parent.name or name
     recording = Recording(name, origin, store, calibration, note, header.simulated, references)
-    if references and not is_reference(header.path) and peak_of(recording) < _BLACKER_THAN_BELTS:
+    if not (is_reference(header.path) or header.is_classification):
+        _check_sense(recording, header)
+    return recording
+
+
+def _check_sense(recording: Recording, header: Header) -> None:
+    """Reflectance far outside 0 to 1, or all near 0, points to a cause."""
+    origin, peak, white = recording.origin, peak_of(recording), recording.references
+    reaches = f"{origin} reaches a reflectance of {peak:.3g}"
+    if peak > ABSURD or 0 < peak < 1 / ABSURD:
+        raise SorterError(f"{reaches}; check its 'data type', 'byte order' and 'header offset'")
+    if white and peak > MOST_REFLECTANCE:
+        cause = (
+            f"{reaches}, so {white.white.origin} was taken with less light or exposure, or not on "
+            "a white panel; record it again, or give its header the exposure or a "
+            "'panel reflectance'"
+        )
+        if peak_of(recording, 0.5) > MOST_REFLECTANCE:
+            raise SorterError(cause)
+        log.warning("%s", cause)
+    elif white and peak < _BLACKER_THAN_BELTS:
         message = "%s is as dark as its dark reference; if it is calibrated already, move it away"
         log.warning(message, origin)
-    return recording
+    elif (scale := header.scale or 1) >= _PERCENT and 0 < peak * scale <= MOST_REFLECTANCE:
+        if recording.store.format.dtype.kind == "f" and not white:
+            raise SorterError(
+                f"{origin} holds fractions already, and its 'reflectance scale factor' of "
+                f"{scale:g} would make them all near 0; remove it from the header"
+            )
+    elif peak > MOST_REFLECTANCE and (header.scale or recording.store.format.dtype.kind == "f"):
+        log.warning(
+            "%s; if that is percent or counts, correct its 'reflectance scale factor' or %s",
+            reaches,
+            GIVE_REFERENCES,
+        )
 
 
 def _is_reflectance_already(store: LineStore, header: Header) -> bool:
@@ -138,9 +181,9 @@ def _is_reflectance_already(store: LineStore, header: Header) -> bool:
     return 0 < _peak(_some_lines(store)) <= MOST_REFLECTANCE
 
 
-def peak_of(recording: Recording) -> float:
+def peak_of(recording: Recording, share: float = 0.99) -> float:
     """The highest reflectance in a few of its lines, but for outliers."""
-    return _peak(map(recording.calibration.reflectance, _some_lines(recording.store)))
+    return _peak(map(recording.calibration.reflectance, _some_lines(recording.store)), share)
 
 
 def _some_lines(store: LineStore) -> Iterator[Array]:
@@ -148,8 +191,8 @@ def _some_lines(store: LineStore) -> Iterator[Array]:
         yield read_lines(store, line, 1)
 
 
-def _peak(lines: Iterable[Array]) -> float:
-    return max(float(np.quantile(line, 0.99, method="lower")) for line in lines)
+def _peak(lines: Iterable[Array], share: float = 0.99) -> float:
+    return max(float(np.quantile(line, share, method="lower")) for line in lines)
 
 
 def as_recording(recording: Recording | PathName) -> Recording:
@@ -168,8 +211,12 @@ def calibrate(dark: Array, white: Array, *, wavelengths_nm: Floats | None = None
             raise SorterError(
                 f"there are {wavelengths_nm.size} wavelengths for {stacks[0].shape[1]} bands"
             )
+    dark_store, white_store = map(MemoryStore, stacks)
+    average = average_dark("dark", dark_store, white_store)
+    if stacks[0].shape[1:] != stacks[1].shape[1:]:  # which the next step refuses
+        return Calibration.from_references(average, Reference.average([stacks[1]]))
     return Calibration.from_references(
-        Reference.average([stacks[0]]), Reference.average([stacks[1]]), wavelengths_nm
+        average, average_white("white", white_store, average), wavelengths_nm
     )
 
 

@@ -6,16 +6,18 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from sorter.errors import SorterError, user_errors
+from sorter.recordings.steady_lines import average_dark, average_white
 from sorter_drivers.cameras.conditions import CONDITIONS, differences
 from sorter_drivers.cubes import exposure
-from sorter_drivers.cubes.opening import open_cube
+from sorter_drivers.cubes.opening import Opened, open_cube
 from sorter_drivers.envi.header import FORMAT_KEY, FORMAT_VERSION
-from sorter_drivers.envi.locate import reference_path
+from sorter_drivers.envi.locate import find_own_dark, own_dark_path, reference_path
 from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import LineFormat, LineStore, MemoryStore, read_blocks, read_lines
 from sorter_models.arrays import Array, Floats
@@ -36,13 +38,12 @@ class ReferenceScan:
     wavelengths_nm: Floats | None
     fields: Mapping[str, str]
     bad_bands: Array | None = None
-
-    def average(self) -> Reference:
-        return Reference.average(read_blocks(self.store))
+    own_dark: "ReferenceScan | None" = None  # of a white one, at its exposure
 
     def in_memory(self) -> "ReferenceScan":
         """A copy that no longer depends on its file."""
-        return replace(self, store=MemoryStore(read_lines(self.store, 0, self.store.lines)))
+        store = MemoryStore(read_lines(self.store, 0, self.store.lines))
+        return replace(self, store=store, own_dark=self.own_dark and self.own_dark.in_memory())
 
     def write(self, header: Path) -> None:
         extra: dict[str, object] = {FORMAT_KEY: FORMAT_VERSION, **self.fields}
@@ -51,19 +52,29 @@ class ReferenceScan:
         with write_cube(header, self.store.format, self.wavelengths_nm, extra) as cube:
             for block in read_blocks(self.store):
                 cube.write(block)
+        if self.own_dark:
+            self.own_dark.write(own_dark_path(header))
 
 
 def carried_fields(fields: Mapping[str, str], *others: str) -> dict[str, str]:
     """What a copy's header must say to calibrate alike, and `others`; each on one line."""
-    keys = (*CONDITIONS, "gain", "reflectance scale factor", *others)
+    keys = (*CONDITIONS, *exposure.GAINS, "reflectance scale factor", *others)
     carried = {key: fields[key] for key in keys if key in fields} | exposure.stated(fields)
     return {key: " ".join(value.split()) for key, value in carried.items()}
 
 
 def open_reference(path: Path, *, salvage: bool = False) -> ReferenceScan:
-    store, header = open_cube(path, salvage=salvage)
+    store, header, _ = opened = open_cube(path, salvage=salvage)
     fields = carried_fields(header.fields, TAKEN, PANEL)
-    return ReferenceScan(str(path), store, store.wavelengths_nm, fields, header.bad_bands)
+    beside = find_own_dark(header.path)
+    own_dark = open_reference(beside, salvage=salvage) if beside else appended_dark(opened)
+    return ReferenceScan(str(path), store, store.wavelengths_nm, fields, header.bad_bands, own_dark)
+
+
+def appended_dark(opened: Opened) -> ReferenceScan | None:
+    store, header, lines = opened
+    origin, fields = f"the dark lines of {header.path}", carried_fields(header.fields, TAKEN)
+    return ReferenceScan(origin, lines, store.wavelengths_nm, fields) if lines else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +96,14 @@ class References:
                 ages.append((datetime.now(UTC) - taken).total_seconds() / 3600)
         return max(ages, default=None)
 
+    @cached_property
+    def averages(self) -> tuple[Reference, Reference, Reference]:
+        """Of dark, of white, and of the dark to be taken off white."""
+        white, own = self.white, self.white.own_dark
+        dark = average_dark(self.dark.origin, self.dark.store, white.store)
+        whites_dark = average_dark(own.origin, own.store, white.store) if own else dark
+        return dark, average_white(white.origin, white.store, whites_dark), whites_dark
+
     def in_memory(self) -> "References":
         return References(self.dark.in_memory(), self.white.in_memory())
 
@@ -101,12 +120,11 @@ class References:
     ) -> Calibration:
         """The calibration for lines from `origin`, whose header has `fields`."""
         fields = fields or self.white.fields
-        for scan in (self.dark, self.white):
+        for scan in filter(None, (self.dark, self.white, self.white.own_dark)):
             _check_fit(scan, origin, format, wavelengths_nm, fields)
+        dark, white, whites_dark = self.averages
         with user_errors(f"{self.dark.origin} and {self.white.origin}"):
-            calibration = Calibration.from_references(
-                self.dark.average(), self.white.average(), wavelengths_nm
-            )
+            calibration = Calibration.from_references(dark, white, wavelengths_nm, whites_dark)
         for scan in (self.dark, self.white):
             if scan.bad_bands is not None:
                 with user_errors(scan.origin):

@@ -7,6 +7,7 @@ from pathlib import Path
 from sorter import defaults
 from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
+from sorter.recordings.libraries import open_library
 from sorter.recordings.recording import PathName, Recording
 from sorter.recordings.references import References, ReferenceScan
 from sorter_drivers.cubes.masks import Mask
@@ -16,7 +17,6 @@ from sorter_drivers.lines import MemoryStore, block_spans, read_lines
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import find_scene, with_library
 from sorter_drivers.staging import staged_folder
-from sorter_drivers.tables.library import read_library
 from sorter_models.labels import check_class_names
 
 _NAME = "belt"
@@ -41,7 +41,7 @@ def simulate(
     """
     setting = find_scene(scene, blended, cover)
     if library:
-        spectra = read_library(Path(library)).as_reflectance()
+        spectra = open_library(library)
         setting = with_library(setting, spectra.narrow(classes) if classes else spectra)
         with user_errors(library):
             check_class_names(setting.classes)

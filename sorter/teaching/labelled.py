@@ -1,9 +1,8 @@
 """What training and evaluation are given: recordings with their pixels' true classes."""
 
-import itertools
 import logging
 from collections.abc import Iterable, Mapping, Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,8 @@ import numpy as np
 from sorter.errors import SorterError
 from sorter.progress import Progress
 from sorter.recordings.recording import PathName, Recording, as_recording, reflectance_blocks
-from sorter_drivers.cubes.masks import Mask, read_mask
+from sorter_drivers.cubes.masks import NO_NAMES, Mask, keyed_names, read_mask
+from sorter_drivers.envi.cube import Cube
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.errors import ModelError
 from sorter_models.labels import BACKGROUND_NAME
@@ -21,9 +21,11 @@ from sorter_models.training.separation import separate_goods
 log = logging.getLogger("sorter")
 
 RecordingInput = Recording | PathName
-Scans = Iterable[tuple[RecordingInput, PathName | Mask]]
 Classes = Mapping[str, RecordingInput] | Iterable[tuple[str, RecordingInput]]
 MaskNames = Sequence[str] | Mapping[str, str] | None
+Scans = Iterable[
+    tuple[RecordingInput, PathName | Mask] | tuple[RecordingInput, PathName, MaskNames]
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +48,17 @@ def gather(
     belts = [recording for name, recording in singles if name.casefold() == BACKGROUND_NAME]
     goods = [(name, recording) for name, recording in singles if recording not in belts]
     belts += [as_recording(background)] if background else []
-    keyed, scans = _keyed(mask_names), list(scans)
-    if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in scans):
+    keyed, scans = keyed_names(mask_names), list(scans)
+    if not all(isinstance(pair, tuple | list) and len(pair) in (2, 3) for pair in scans):
         raise SorterError("scans is a list of pairs, as in [(recording, mask)]")
-    masked = [_with_mask(as_recording(scan), mask, keyed) for scan, mask in scans]
-    _check_palettes(masked)
-    _check_names(masked, keyed)
+    masked, alike = [], []
+    for scan, mask, *own in scans:
+        names = keyed | keyed_names(own[0]) if own else keyed
+        masked.append(_with_mask(as_recording(scan), mask, names))
+        alike += masked[-1:] * (not own)
+        _check_names(masked[-1:] * len(own), names)
+    _check_palettes(alike)
+    _check_names(alike, keyed)
     recordings = [*(item.recording for item in masked), *(pair[1] for pair in goods), *belts]
     if not recordings:
         return []
@@ -83,20 +90,10 @@ def require_labels(inputs: list[Labelled], libraries: Sized) -> None:
         )
 
 
-def _keyed(names: MaskNames) -> dict[str, str]:
-    """Names by the mask's value or colour."""
-    if isinstance(names, Mapping):
-        return {str(key).lower(): name for key, name in names.items()}
-    listed = names.split(",") if isinstance(names, str) else names or ()
-    pairs = [(key.strip().lower(), name) for key, _, name in (e.rpartition("=") for e in listed)]
-    free = (key for key in map(str, itertools.count(1)) if key not in dict(pairs))
-    return {key or next(free): name for key, name in pairs}
-
-
 def _check_names(masked: list[Labelled], keyed: dict[str, str]) -> None:
     used = {name for item in masked for name in item.mask.names}
     for key, name in keyed.items() if masked else ():
-        if " ".join(name.split()) not in used:
+        if " ".join(name.split()) not in (*used, *NO_NAMES):
             hint = "; values count from 1, and '0=NAME' names the value 0" * key.isdecimal()
             log.warning("no mask gives the name %r to %s%s", name, key, hint)
 
@@ -121,6 +118,8 @@ def _with_mask(recording: Recording, path: PathName | Mask, names: dict[str, str
         return Labelled(recording, path)
     mask = read_mask(Path(path), names)
     lines, pixels = mask.labels.shape
+    if isinstance(store := recording.store, Cube) and lines == store.header.shape[0] > store.lines:
+        lines, mask = store.lines, replace(mask, labels=mask.labels[: store.lines])  # dark lines
     if (lines, pixels) != (recording.lines, recording.pixels):
         raise SorterError(
             f"the mask {path} has {lines} lines of {pixels} pixels, and {recording.origin} has "

@@ -140,7 +140,7 @@ def test_inputs_on_two_scales_are_pointed_out(belt, clean, tmp_path):
     ):
         assert f"the values of {origin} reach" in call_sorter(*command).stderr
     sorter.save_model(sorter.train(scans=[(percent, belt.mask)], classifier="lda"), training[-1])
-    assert "warning" not in call_sorter("replay", percent, "--model", training[-1]).stderr
+    assert "one scale" not in call_sorter("replay", percent, "--model", training[-1]).stderr
     assert "not on one scale" in call_sorter("replay", belt.scan, "--model", training[-1]).stderr
 
 

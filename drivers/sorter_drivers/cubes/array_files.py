@@ -1,7 +1,8 @@
-"""Cubes and masks in NumPy's .npy and MATLAB's .mat files."""
+"""Cubes and masks in NumPy's .npy, MATLAB's .mat and TIFF files."""
 
 import math
 import re
+import struct
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from typing import Self
 
 import numpy as np
 
+from sorter_drivers.cubes import tiff
 from sorter_drivers.errors import DriverError
 from sorter_drivers.gaps import copy_bridging
 from sorter_drivers.lines import Array, LineFormat
@@ -20,7 +22,7 @@ from sorter_drivers.wavelengths import to_nanometres
 
 AXES = ("lines", "pixels", "bands")  # the order of public data sets
 
-_MAX_VALUES = 1 << 30  # in a .mat file, which is read whole
+_MAX_VALUES = 1 << 30  # in a .mat or TIFF file, which is read whole
 _WAVELENGTHS = re.compile(r"(wave(length)?s?|wv?l|lambda)(_?[nu]m)?", re.IGNORECASE)
 _NUMBERS = re.compile(r"double|single|logical|u?int\d+")
 _NO_ARRAYS = "no plain array; structs and cells are not read"
@@ -29,7 +31,7 @@ Shapes = dict[str, tuple[int, ...]]
 
 
 def is_array_file(path: Path) -> bool:
-    return path.suffix.lower() in (".npy", ".mat")
+    return path.suffix.lower() in (".npy", ".mat") or tiff.is_tiff(path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,8 @@ class ArrayCube:
         shapes = _shapes(path)
         variable = _choose(path, shapes, variable, "cube", lambda shape: _is_cube(shape, shapes))
         cube = _cube(path, variable)
+        if not axes and tiff.is_tiff(path):
+            axes = ("bands", "lines", "pixels") if tiff.layout_of(path)[1] else AXES
         if not axes and cube.shape[0] != cube.shape[1] == cube.shape[2]:
             raise DriverError(
                 f"{path} has the shape {cube.shape}, so its bands may come first or last; "
@@ -134,7 +138,9 @@ def _shapes(path: Path) -> Shapes:
     if path.suffix.lower() == ".npy":
         return {"": _load(path, "").shape}
     with _reading(path):
-        if _is_hdf5(path):
+        if tiff.is_tiff(path):
+            shapes = {"": tiff.layout_of(path)[0]}
+        elif _is_hdf5(path):
             import h5py
 
             with h5py.File(path) as file:
@@ -165,6 +171,8 @@ def _load_version(path: Path, name: str, _: int) -> Array:
     with _reading(path):
         if path.suffix.lower() == ".npy":
             array: Array = np.lib.format.open_memmap(path, "r")
+        elif tiff.is_tiff(path):
+            array = tiff.load(path)
         elif _is_hdf5(path):
             import h5py
 
@@ -191,7 +199,8 @@ def _reading(path: Path) -> Iterator[None]:
 
     path.stat()  # a missing file has a message of its own
     damaged = (OSError, ValueError, TypeError, LookupError, EOFError, TokenError, zlib.error)
+    odd = (MatReadError, MemoryError, NotImplementedError, ArithmeticError, struct.error)
     try:
         yield
-    except (*damaged, MatReadError, MemoryError, NotImplementedError, OverflowError) as error:
+    except (*damaged, *odd) as error:
         raise DriverError(f"{path} is damaged, or holds no plain array ({error})") from error

@@ -22,7 +22,7 @@ def read_png(path: Path, keys: Collection[str], check_size: Callable[[Path, int]
     """`keys` are the values or colours that the user has named."""
     from PIL.PngImagePlugin import PngImageFile
 
-    by_colour = {key[:1] for key in keys if key != "0"} == {"#"}
+    by_colour = {key[:1] for key in keys if key not in ("0", "*")} == {"#"}
     with path.open("rb") as file:
         try:
             with PngImageFile(file) as image:

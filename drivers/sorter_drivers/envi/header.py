@@ -31,6 +31,9 @@ _LAYOUT_KEYS = (
     *("data type", "byte order", "header offset"),
 )
 _COMMENT = re.compile(r"\s*;[^{}]*(\{.*)?")  # not if it closes a description
+_SETTING = re.compile(
+    r"(?i)\s*;\s*((?:exposure|integration|(?:analog )?gain)[^=:{}]{0,20})[=:] *(\d[^{}]{0,40}?)\s*"
+)
 _QUOTED = re.compile(r'^"([^"]+)"$')
 _NAMED_BAND = r"(?i)\b(\d{1,9}(?:\.\d+)?) (nanometers|micrometers|nm)\b"
 _BARE_BAND = r"(?i)(?:^|,)\s*(\d{1,9}(?:\.\d+)?) ?([nuµμ]m)\s*(?=,|$)"
@@ -69,6 +72,11 @@ class Header:
             fields[key] = value
         if "wavelengths" in fields:
             fields.setdefault("wavelength", fields.pop("wavelengths"))
+        for row in rows:  # Headwall's software writes the camera's settings as comments
+            if setting := _SETTING.fullmatch(row):
+                fields.setdefault(
+                    " ".join(setting[1].replace("_", " ").lower().split()), setting[2]
+                )
         return cls(path, fields)
 
     def error(self, cause: str) -> DriverError:

@@ -10,7 +10,7 @@ _DATA_SUFFIXES = (
     *(".hyspex", ".bin", ".cube", ".rfl"),
 )
 _REFERENCE_PREFIXES = ("darkref", "whiteref", "whitedarkref")
-_PICTURES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif")
+_PICTURES = (".png", ".jpg", ".jpeg", ".bmp", ".gif")
 
 
 def find_pair(path: Path) -> tuple[Path, Path]:
@@ -65,6 +65,17 @@ def find_reference(header: Path, kind: str) -> Path | None:
         if found := _beside(header, *(f"{name}{suffix}.hdr" for suffix in _DATA_SUFFIXES)):
             return found[0]
     return None
+
+
+def own_dark_path(white: Path) -> Path:
+    """Where to write the dark that was taken at a white reference's exposure."""
+    if white.name.lower().startswith("whiteref"):
+        return white.with_name(f"WHITEDARK{white.name[len('white') :]}")
+    return reference_path(white, "dark")
+
+
+def find_own_dark(white: Path) -> Path | None:
+    return next(iter(_beside(white, own_dark_path(white).name)), None)
 
 
 def _beside(path: Path, *names: str) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import os
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -13,11 +14,14 @@ import numpy as np
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import MAX_BANDS, MOST_REFLECTANCE, Array, read_lines
-from sorter_drivers.tables.layout import MIN_BANDS
-from sorter_drivers.tables.spectra import Names, read_table
+from sorter_drivers.tables import quantities
+from sorter_drivers.tables.positions import MIN_BANDS
+from sorter_drivers.tables.spectra import Spectra, read_table
+from sorter_drivers.tables.table import Table
 
 log = logging.getLogger("sorter.drivers")
 
+_MANY_NEGATIVE, _BLACK = 0.25, 0.001
 _NOT_SPECTRA = re.compile(r"error|wavelength|resolution|bandpass|wavenumber", re.IGNORECASE)
 
 
@@ -28,6 +32,8 @@ class Library:
     spectra: dict[str, Array]
     wavelengths_nm: Array | None
     specimens: dict[str, list[str]]  # for each spectrum; those of one specimen are near copies
+    quantity: str | None = None  # that its file stated
+    read_as: str = ""
 
     @property
     def bands(self) -> int:
@@ -41,10 +47,9 @@ class Library:
 
     def as_reflectance(self) -> "Library":
         """With gaps interpolated, and percentages as fractions. Call it before `narrow`."""
-        peak = self.peak
-        scale = 100 if MOST_REFLECTANCE < peak <= 100 * MOST_REFLECTANCE else 1
+        scale = 100 if not self.quantity and _quantity_of(self.peak) == "percent" else 1
         if scale != 1:
-            log.warning("the library's values reach %.3g, so they are taken as percent", peak)
+            log.warning("the library's values reach %.3g, so they are taken as percent", self.peak)
         grid = np.arange(self.bands) if self.wavelengths_nm is None else self.wavelengths_nm
         order = np.argsort(grid, kind="stable")
 
@@ -69,9 +74,13 @@ class Library:
         return replace(self, spectra=spectra)
 
 
-def read_library(path: Path) -> Library:
-    is_envi = path.suffix.lower() in (".sli", ".hdr")
-    names, values, wavelengths_nm = _read_envi(path) if is_envi else read_table(path)
+def read_library(path: str | os.PathLike[str]) -> Library:
+    """`path` may be a `Table`."""
+    (table := path if isinstance(path, Table) else Table(path)).check()
+    is_envi = Path(path).suffix.lower() in (".sli", ".hdr")
+    names, values, wavelengths_nm, quantity, read_as = (_read_envi if is_envi else read_table)(
+        table
+    )
     spellings: dict[str, str] = {}
     classes: dict[str, list[Array]] = {}
     specimens: dict[str, list[str]] = {}
@@ -91,12 +100,35 @@ def read_library(path: Path) -> Library:
         more = f" and {len(blank) - 1} more" * (len(blank) > 1)
         log.warning("%s: leaving out %r%s, with under %d values", path, blank[0], more, MIN_BANDS)
     spectra = {name: np.array(rows) for name, rows in classes.items()}
-    return Library(spectra, wavelengths_nm, specimens)
+    library = Library(spectra, wavelengths_nm, specimens, quantity)
+    _check_sense(table, library)
+    read_as += "; no wavelengths" * (wavelengths_nm is None)
+    return replace(
+        library, read_as=f"{read_as}; values as {quantity or _quantity_of(library.peak)}"
+    )
 
 
-def _read_envi(path: Path) -> tuple[Names, Array, Array | None]:
+def _quantity_of(peak: float) -> str:
+    sizes = {"reflectance": MOST_REFLECTANCE, "percent": 100 * MOST_REFLECTANCE}
+    return next((name for name, most in sizes.items() if peak <= most), "counts")
+
+
+def _check_sense(table: Table, library: Library) -> None:
+    peak, values = library.peak, np.concatenate([*library.spectra.values()])
+    if library.quantity in ("reflectance", "percent") and peak > MOST_REFLECTANCE:
+        log.warning("%s: as %s it reaches %.3g times white", table, library.quantity, peak)
+    elif (negative := np.mean(values < 0)) > _MANY_NEGATIVE:
+        message = "%s: %.0f%% of its values are negative; were they preprocessed already?"
+        log.warning(message, table, 100 * negative)
+    elif peak < _BLACK:
+        log.warning("%s: no value is over %.2g; were they scaled twice?", table, peak)
+
+
+def _read_envi(table: Table) -> Spectra:
     """A spectrum's class is the first word of its name, and its specimen the second up to a dot."""
-    cube = Cube.open(path)
+    cube = Cube.open(path := Path(table))
+    if table.layout or table.class_column or table.decimal:
+        raise DriverError(f"{path} is no table; of the tables' options it takes only --quantity")
     titles = cube.header.items("spectra names")
     if not cube.header.is_library or len(titles) != cube.lines:
         raise DriverError(f"{path} is not a spectral library with one name for each spectrum")
@@ -107,8 +139,12 @@ def _read_envi(path: Path) -> tuple[Names, Array, Array | None]:
         values[:, cube.header.bad_bands] = np.nan
     kept = [row for row, title in enumerate(titles) if title and not _NOT_SPECTRA.match(title)]
     words = [[*titles[row].split(), ""] for row in kept]
-    return (
+    quantity = quantities.stated_quantity(table, cube.header.items("z plot titles")[1:])
+    values = values[kept] / (100 if quantity == "percent" else 1)
+    return Spectra(
         [(first, second.partition(".")[0]) for first, second, *_ in words],
-        values[kept],
+        quantities.from_absorbance(table, values) if quantity == "absorbance" else values,
         cube.header.wavelengths_nm,
+        quantity,
+        f"{len(kept):,} spectra of an ENVI library; classes from the first word of their names",
     )

@@ -9,12 +9,12 @@ import numpy as np
 from sorter_models.arrays import Array, Floats
 from sorter_models.errors import ModelError, require
 from sorter_models.sensor.repair import Repairs
+from sorter_models.sensor.saturation import saturated_cells
 
-# Full scale of 8- to 16-bit sensors, with their bits at the low or the high end of a word.
-_FULL_SCALES = (255, 1023, 4095, 16383, 65535, 65472, 65520, 65532)
 # White must exceed dark by this many deviations of the dark noise, and this share of the peak.
 _MIN_NOISE_MULTIPLE = 3
 _MIN_PEAK_SHARE = 0.005
+_ENOUGH_LINES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,7 @@ class Reference:
 
     mean: Floats
     noise: float
+    variance: Floats | None = None  # of each cell, where there are enough lines to tell
 
     @classmethod
     def average(cls, blocks: Iterable[Array]) -> Self:
@@ -38,7 +39,9 @@ class Reference:
             squares = squares + np.square(values).sum(axis=0)
         count = count.clip(min=1)
         mean = total / count
-        return cls(mean, float(np.sqrt(max(np.nanmedian(squares / count - mean**2), 0))))
+        variance = squares / count - mean**2
+        noise = float(np.sqrt(max(np.nanmedian(variance), 0)))
+        return cls(mean, noise, variance if count.min() >= _ENOUGH_LINES else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +55,19 @@ class Calibration:
 
     @classmethod
     def from_references(
-        cls, dark: Reference, white: Reference, wavelengths_nm: Floats | None = None
+        cls,
+        dark: Reference,
+        white: Reference,
+        wavelengths_nm: Floats | None = None,
+        whites_dark: Reference | None = None,
     ) -> Self:
+        """`whites_dark` was taken at white's exposure, where that is not the lines'."""
         require(
             dark.mean.shape == white.mean.shape,
             f"the dark reference has (bands, pixels) {dark.mean.shape} and the white one "
             f"{white.mean.shape}; record both with the same camera settings",
         )
-        span = np.nan_to_num(white.mean - dark.mean, posinf=0, neginf=0)
+        span = np.nan_to_num(white.mean - (whites_dark or dark).mean, posinf=0, neginf=0)
         require(
             np.median(span) >= 0,
             "the white reference is darker than the dark one; they may be swapped",
@@ -69,8 +77,7 @@ class Calibration:
             noise = max(noise, -1.5 * float(np.median(span[span < 0])))
         floor = max(_MIN_NOISE_MULTIPLE * noise, _MIN_PEAK_SHARE * np.percentile(span, 99))
         weak = span <= floor
-        peak = np.nanmax(white.mean)
-        saturated = (white.mean >= peak - 0.5) & (np.ceil(peak) in _FULL_SCALES)
+        saturated = saturated_cells(white.mean, white.variance)
         dead = weak | saturated
         if np.count_nonzero(dead.mean(axis=1) <= 0.5) < len(dead) / 4:
             raise ModelError(

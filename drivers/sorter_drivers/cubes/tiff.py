@@ -1,0 +1,83 @@
+"""TIFF files as arrays."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sorter_drivers.errors import DriverError
+from sorter_drivers.lines import Array
+
+
+def is_tiff(path: Path) -> bool:
+    return path.suffix.lower() in (".tif", ".tiff")
+
+
+def layout_of(path: Path) -> tuple[tuple[int, ...], bool]:
+    """Its shape, and whether the bands come first: each is a page, or a plane of one."""
+    with _opened(path) as file:
+        pages = _pages(path, file)
+        shape = (len(pages),) * (len(pages) > 1) + pages[0].shape
+        return shape, len(pages) > 1 or pages[0].axes == "SYX"
+
+
+def load(path: Path) -> Array:
+    with _opened(path) as file:
+        pages = _pages(path, file)
+        array = np.empty((len(pages), *pages[0].shape), pages[0].dtype)
+        for page, out in zip(pages, array, strict=True):
+            try:
+                out[:] = page.asarray()
+            except (ValueError, NotImplementedError) as error:
+                if "imagecodecs" not in str(error):
+                    raise
+                out[:] = _by_pillow(path, page)
+    return array if len(pages) > 1 else array[0]
+
+
+def _opened(path: Path) -> Any:
+    from tifffile import TiffFile
+
+    logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    return TiffFile(path)
+
+
+def _pages(path: Path, file: Any) -> list[Any]:
+    pages = [page for page in file.pages if not (page.is_reduced or page.is_mask)]
+    first = pages[0]
+    # A file that is cut short just has fewer pages, unless it says how many it should have.
+    promised = math.prod(file.series[0].shape)
+    is_whole = promised <= len(pages) * first.size and not _ends_early(file)
+    if not is_whole:
+        raise DriverError(f"{path} is truncated, or keeps its pages in other files; save it again")
+    if len({(page.shape, page.dtype) for page in pages}) > 1:
+        raise DriverError(f"{path} has pages of different sizes; save only the bands")
+    is_picture = first.photometric.name != "MINISBLACK" and first.samplesperpixel in (3, 4)
+    if is_picture or (len(pages) > 1 and first.ndim > 2):
+        raise DriverError(
+            f"{path} is a picture in colour; a cube has a grey page for each band, and a mask can "
+            "be a PNG"
+        )
+    return pages
+
+
+def _ends_early(file: Any) -> bool:
+    """Its last page points on to one that is not there."""
+    handle, size = file.filehandle, file.tiff.offsetsize
+    handle.seek(file.pages.next_page_offset)
+    return bool(handle.read(size) != bytes(size))
+
+
+def _by_pillow(path: Path, page: Any) -> Array:
+    """It has LZW, for which tifffile needs a large package."""
+    from PIL import Image
+
+    if page.ndim != 2:
+        raise DriverError(
+            f"{path} is compressed with {page.compression.name}; save it with Deflate"
+        )
+    with Image.open(path) as image:
+        image.seek(page.index)
+        return np.array(image)

@@ -1,0 +1,78 @@
+"""Which of a table's columns of text names the classes."""
+
+import re
+
+from sorter_drivers.errors import DriverError
+from sorter_drivers.tables import words
+from sorter_drivers.tables.layouts import Reading
+from sorter_drivers.tables.numbers import are_measured
+from sorter_drivers.tables.table import Table
+from sorter_drivers.tables.weighing import LEAD
+from sorter_drivers.tables.words import Row, cell_at, counts_up
+
+_MOMENT = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*")
+
+
+def name_columns(table: Table, reading: Reading) -> tuple[int, int, list[str]]:
+    """Those of the class and of the specimen, or -1; and the headings of those that go unused."""
+    headings = reading.headings
+    columns = {at: [cell_at(row, at) for row in reading.entries.values()] for at in reading.texts}
+    filled = [at for at, cells in columns.items() if any(cells)]
+    if not filled:
+        raise DriverError(f"{table} names no classes; add a 'class' column")
+    specimen_at = next((at for at in filled if headings[at].casefold() == "specimen"), -1)
+    idle = [
+        at
+        for at in filled
+        if (words.INDEX.fullmatch(headings[at]) and counts_up(columns[at]))
+        or all(map(words.is_unit, columns[at]))
+    ]
+    name_at = _stated(table, headings, filled)
+    if name_at is None:
+        usable = [at for at in filled if at not in idle] or filled[:1]
+        usable = [at for at in usable if at != specimen_at] or usable
+        name_at = _weigh(table, {at: (headings[at], columns[at]) for at in usable})
+    unused = [headings[at] for at in filled if at not in (name_at, specimen_at, *idle)]
+    return name_at, specimen_at, unused
+
+
+def _stated(table: Table, headings: Row, filled: list[int]) -> int | None:
+    """By the user, or by its heading."""
+    wanted = " ".join((table.class_column or "class").split()).casefold()
+    found = [at for at in filled if headings[at].casefold() == wanted]
+    if table.class_column is None:
+        return next(
+            iter(found or [at for at in filled if words.CLASS.fullmatch(headings[at])]), None
+        )
+    if wanted.isdecimal() and len(wanted) < 9 and not found:
+        found = [at for at in filled if at + 1 == int(wanted)]
+    if not found:
+        listed = ", ".join(repr(headings[at]) for at in filled)
+        raise DriverError(f"{table} has no class column {table.class_column!r}; it has {listed}")
+    return found[0]
+
+
+def _weigh(table: Table, columns: dict[int, tuple[str, Row]]) -> int:
+    weights = {at: _weight(*column) for at, column in columns.items()}
+    best = max(weights, key=weights.__getitem__)
+    rivals = [at for at, weight in weights.items() if weights[best] - weight < LEAD]
+    if rivals[1:] and not all(are_measured(cells) for _, cells in columns.values()):
+        ways = " or ".join(
+            f"--class-column {columns[at][0] or at + 1!r} "
+            f"({', '.join([*dict.fromkeys(columns[at][1])][:3])}...)"
+            for at in rivals
+        )
+        raise DriverError(f"{table}: several columns could name the classes; give {ways}")
+    return best
+
+
+def _weight(heading: str, cells: Row) -> int:
+    kinds = len(set(cells))
+    weight = (1 < kinds < len(cells)) - 2 * (kinds == 1 < len(cells)) - 3 * ("" in cells)
+    if words.KIND.fullmatch(heading):
+        weight += 2
+    elif words.is_axis(heading) or heading.casefold() == "name":
+        weight += 1
+    elif words.ASIDE.fullmatch(heading):
+        weight -= 2
+    return weight - 4 * (any(map(_MOMENT.fullmatch, cells)) or are_measured(cells))

@@ -1,0 +1,234 @@
+"""The ways in which a table may hold spectra. Each gives a reading with a spectrum in each row."""
+
+import re
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+import numpy as np
+
+from sorter_drivers.errors import DriverError
+from sorter_drivers.tables import words
+from sorter_drivers.tables.numbers import are_measured, is_number
+from sorter_drivers.tables.positions import MIN_BANDS, Bands, find_bands, is_figure, is_position
+from sorter_drivers.tables.table import Table
+from sorter_drivers.tables.words import AXES, CLASS, INDEX, KIND, Row, cell_at, counts_up, is_axis
+
+_ONCE_AN_INDEX = re.compile("Unnamed: 0")  # of pandas, which has put a new one before it
+_WIDTHS = re.compile(r"(fwhm|band ?width)\b.*", re.IGNORECASE)
+_MAX_CELLS, _LATER_HEADINGS = 1 << 26, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    layout: str
+    headings: Row
+    bands: Bands
+    entries: dict[str, Row]  # by the place that a message would name
+    titles: list[Row]  # all else that may say what the values are
+    notes: list[str] = field(default_factory=list)  # what it leaves out
+    leaves_out_words: bool = False  # a whole column of them
+
+    @property
+    def texts(self) -> list[int]:
+        """The places that are no bands."""
+        return sorted(set(range(len(self.headings))) - set(self.bands.places))
+
+
+class Grid:
+    """Each layout's method gives its readings, or raises what speaks against it."""
+
+    def __init__(self, table: Table, numbered: dict[int, Row]) -> None:
+        self._table, self._numbers, self._rows = table, [*numbered], [*numbered.values()]
+        usual = statistics.median_high([*map(len, self._rows)] or [0])
+        self._worded: list[int] = []  # the wide rows above the first of figures
+        self._first = len(self._rows)
+        for at, row in enumerate(self._rows):
+            filled = [cell for cell in row if cell.casefold() not in words.GAPS]
+            figures = sum(map(is_figure, filled))
+            if len(row) > usual / 2:  # else it is a title
+                if figures >= max(2, len(filled) / 2):
+                    self._first = at
+                    break
+                self._worded += [at] * (figures < len(filled))
+
+    def rows(self) -> Iterator[Reading]:
+        rows, first, above = self._rows, self._first, self._worded[-1:]
+        starts = [at for at in self._worded if find_bands(rows[at])]
+        for at in range(first, min(first + _LATER_HEADINGS, len(rows))):
+            is_bare = not is_figure(rows[at][0]) and at == first and not starts
+            starts += [at] * (is_bare or self._names(rows[at][0]))
+        for at in starts:
+            if bands := find_bands(rows[at]):
+                yield self._in_rows(at, bands)
+        if self._table.layout == "rows" and above and first < len(rows):
+            yield from self._under_any_headings(above[0])
+
+    def columns(self) -> Iterator[Reading]:
+        rows, first = self._rows, self._first
+        if first == len(rows):
+            return
+        worded = [at for at in self._worded if not _has_only_units(rows[at])] or self._worded
+        named = [at for at in worded if self._names_columns(rows[at])]
+        has_words = not all(
+            is_figure(cell) or cell.casefold() in words.GAPS for cell in rows[first]
+        )
+        is_heading = self._names(rows[first][0]) or (
+            not worded and (has_words or not rows[first][0])
+        )
+        start = next(iter(named or [first] * is_heading or worded[-1:]), None)
+        if start is not None:
+            if not named and any(map(_has_merged_classes, rows[:start])):
+                raise DriverError(f"{self._table}: some columns lack a class name; {words.UNMERGE}")
+            yield from self._turned(start)
+
+    def long(self) -> Iterator[Reading]:
+        for at, heading in enumerate(self._rows[: self._first + 1]):
+            if len(heading) > 2 and (axis := _long_axis(heading)) is not None:
+                yield from self._gathered(at, axis)
+                return
+
+    def _names(self, cell: str) -> bool:
+        asked = self._table.class_column
+        return (
+            is_axis(cell)
+            or bool(CLASS.fullmatch(cell))
+            or cell.casefold() == (asked and asked.casefold())
+        )
+
+    def _names_columns(self, row: Row) -> bool:
+        filled = [*filter(None, row)]
+        is_named = any(map(self._names, filled)) or KIND.fullmatch(row[0])
+        return len(filled) > len(row) / 2 and bool(is_named)
+
+    def _in_rows(self, start: int, bands: Bands) -> Reading:
+        below = zip(self._numbers[start + 1 :], self._rows[start + 1 :], strict=True)
+        entries, titles = {f"row {number}": row for number, row in below}, self._rows[:start]
+        for place, row in list(entries.items())[:_LATER_HEADINGS]:
+            cells = [cell_at(row, at) for at in bands.places]
+            if any(cells) and all(map(words.is_unit, cells)):
+                titles.append(entries.pop(place))
+        return Reading("rows", self._rows[start], bands, entries, titles)
+
+    def _under_any_headings(self, start: int) -> Iterator[Reading]:
+        """The columns of figures at the end are the bands."""
+        heading, row, places = self._rows[start], self._rows[self._first], list[int]()
+        for at in reversed(range(1, len(heading))):
+            if self._names(heading[at]) or not is_figure(cell_at(row, at) or "0"):
+                break
+            places.insert(0, at)
+        if len(places) >= MIN_BANDS and not find_bands(heading):
+            yield self._in_rows(start, Bands(places, np.arange(len(places)) + 1.0, "", "", ""))
+
+    def _turned(self, start: int) -> Iterator[Reading]:
+        top, width = start, len(self._rows[start])
+        while top and len(self._rows[top - 1]) == width:  # these too tell of each spectrum
+            top -= 1
+        rows = [self._rows[start], *self._rows[top:start], *self._rows[start + 1 :]]
+        if len(rows) * max(map(len, rows)) > _MAX_CELLS:
+            raise DriverError(f"{self._table} has more than the {_MAX_CELLS:,} cells of a table")
+        turned = enumerate(zip_longest(*rows, fillvalue=""), 1)
+        columns = {f"column {n}": [*cells] for n, cells in turned if any(cells[1:]) or cells[0]}
+        first, *others = _axis_columns(columns)
+        headings, entries, notes, has_words = columns.pop(first), {}, [], False
+        if not (bands := find_bands(["", *headings[1:]])):
+            return
+        names = set(rows[0])
+        for place, cells in columns.items():
+            if place in others and (AXES[0].fullmatch(cells[0]) or cells[0] == headings[0]):
+                if any(cells[at] != headings[at] for at in bands.places):
+                    message = f"{first} and {place} list other wavelengths; keep one"
+                    raise DriverError(f"{self._table}: {message}")
+            elif _is_no_spectrum(cells[0], [cells[at] for at in bands.places]):
+                notes.append(f"{place}, {cells[0]!r}, which is not a spectrum")
+                has_words |= all(cells[at] and not is_figure(cells[at]) for at in bands.places)
+            else:
+                repeated = re.fullmatch(r"(.*\D)\.\d+", cells[0])  # pandas writes ore, ore.1, ore.2
+                name = repeated[1] if repeated and repeated[1] in names else cells[0]
+                entries[place] = [name, *cells[1:]]
+        yield Reading("columns", headings, bands, entries, self._rows[:top], notes, has_words)
+
+    def _gathered(self, start: int, axis: int) -> Iterator[Reading]:
+        """A spectrum is the rows that agree in all other columns."""
+        heading = self._rows[start]
+        rows = [row for row in self._rows[start + 1 :] if is_position(cell_at(row, axis))]
+        columns = [[cell_at(row, at) for row in rows] for at in range(len(heading))]
+        positions = [*dict.fromkeys(columns[axis])]
+        others = [at for at, cells in enumerate(columns) if at != axis and not counts_up(cells)]
+        figures = [at for at in others if sum(map(is_number, columns[at])) > len(rows) / 2]
+        has_classes = any(self._names(heading[at]) for at in others if at not in figures)
+        repeats = len(positions) < 0.9 * len(rows)
+        bands = find_bands(positions)
+        if not (bands and (repeats or has_classes or self._table.layout == "long")):
+            return
+        # A specimen's own figures stay the same from one row to the next, or from round to round.
+        varying = [at for at in figures if len(set(columns[at])) > len(rows) / len(positions)]
+        varying = [at for at in varying if not _follows(columns[at], columns[axis], repeats)]
+        values = [at for at in figures if words.MEASURE.fullmatch(heading[at])] or varying
+        keys = [at for at in others if at not in (*values, *varying)]
+        keys = [at for at in keys if not _follows(columns[at], columns[axis], repeats)]
+        spectra: defaultdict[tuple[object, ...], dict[str, str]] = defaultdict(dict)
+        seen: Counter[tuple[str, ...]] = Counter()
+        for row in rows if len(values) == 1 else ():
+            key = tuple(cell_at(row, at) for at in keys)
+            spectra[*key, seen[*key, row[axis]]][row[axis]] = cell_at(row, values[0])
+            seen[*key, row[axis]] += 1
+        is_uneven = any(
+            key[-1] and spectrum.keys() != spectra[*key[:-1], 0].keys()
+            for key, spectrum in spectra.items()
+        )
+        if not spectra or is_uneven or all(are_measured(columns[at]) for at in keys):
+            if repeats or self._table.layout == "long":
+                raise DriverError(
+                    f"{self._table}: the wavelengths repeat, as in a table with one value a row, "
+                    "but its spectra cannot be told apart; give it the columns class, specimen, "
+                    "wavelength and value"
+                )
+            return
+        entries = {
+            f"spectrum {number}": [*map(str, key[:-1]), *(cells.get(p, "") for p in positions)]
+            for number, (key, cells) in enumerate(spectra.items(), 1)
+        }
+        bands = bands._replace(places=[len(keys) + at for at in bands.places])
+        titles = [*self._rows[:start], [heading[values[0]]], [heading[axis]]]
+        unused = [at for at in others if at not in (*keys, *values)]
+        notes = [f"the column {heading[at]!r}" for at in unused]
+        yield Reading(
+            "long", [*(heading[at] for at in keys), *positions], bands, entries, titles, notes
+        )
+
+
+def _has_only_units(row: Row) -> bool:
+    return all(words.is_unit(cell) or is_axis(cell) for cell in row)
+
+
+def _has_merged_classes(row: Row) -> bool:
+    return bool(CLASS.fullmatch(row[0])) and "" in row[2:] and all(row[:2])
+
+
+def _long_axis(heading: Row) -> int | None:
+    places = [at for at, cell in enumerate(heading) if is_axis(cell) or cell.casefold() == "band"]
+    return min(places, key=lambda at: not is_axis(heading[at]), default=None)
+
+
+def _follows(cells: Row, positions: Row, repeats: bool) -> bool:
+    """As a band's number or width does its wavelength."""
+    pairs = set(zip(cells, positions, strict=True))
+    return repeats and len(set(cells)) > 1 and len(pairs) == len(set(positions))
+
+
+def _axis_columns(columns: dict[str, Row]) -> list[str]:
+    """Those that are headed as wavelengths; or else the first."""
+    heading, *cells = next(iter(columns.values()))
+    axes = AXES[:1] if heading and INDEX.fullmatch(heading) and not counts_up(cells) else AXES
+    if INDEX.fullmatch(heading) and "0" in cells and counts_up(cells):
+        axes = [*axes, _ONCE_AN_INDEX]
+    named = ([at for at, cells in columns.items() if axis.fullmatch(cells[0])] for axis in axes)
+    return next(filter(None, named), list(columns)[:1])
+
+
+def _is_no_spectrum(heading: str, cells: Row) -> bool:
+    numbering = INDEX.fullmatch(heading) and counts_up(cells)
+    return bool(numbering or _WIDTHS.fullmatch(heading) or not any(map(is_figure, cells)))
