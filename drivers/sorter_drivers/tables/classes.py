@@ -4,8 +4,8 @@ import re
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables import words
-from sorter_drivers.tables.layouts import Reading
 from sorter_drivers.tables.numbers import are_measured
+from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.weighing import LEAD
 from sorter_drivers.tables.words import Row, cell_at, counts_up
@@ -53,10 +53,12 @@ def _stated(table: Table, headings: Row, filled: list[int]) -> int | None:
 
 
 def _weigh(table: Table, columns: dict[int, tuple[str, Row]]) -> int:
+    if all(are_measured(cells) for _, cells in columns.values()):
+        return min(columns)
     weights = {at: _weight(*column) for at, column in columns.items()}
     best = max(weights, key=weights.__getitem__)
     rivals = [at for at, weight in weights.items() if weights[best] - weight < LEAD]
-    if rivals[1:] and not all(are_measured(cells) for _, cells in columns.values()):
+    if rivals[1:]:
         ways = " or ".join(
             f"--class-column {columns[at][0] or at + 1!r} "
             f"({', '.join([*dict.fromkeys(columns[at][1])][:3])}...)"

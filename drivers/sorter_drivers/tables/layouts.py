@@ -2,39 +2,22 @@
 
 import re
 import statistics
-from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import zip_longest
 
 import numpy as np
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables import words
-from sorter_drivers.tables.numbers import are_measured, is_number
-from sorter_drivers.tables.positions import MIN_BANDS, Bands, find_bands, is_figure, is_position
+from sorter_drivers.tables.long_tables import gather, position_column
+from sorter_drivers.tables.positions import MIN_BANDS, Bands, find_bands, is_figure
+from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.words import AXES, CLASS, INDEX, KIND, Row, cell_at, counts_up, is_axis
 
 _ONCE_AN_INDEX = re.compile("Unnamed: 0")  # of pandas, which has put a new one before it
 _WIDTHS = re.compile(r"(fwhm|band ?width)\b.*", re.IGNORECASE)
 _MAX_CELLS, _LATER_HEADINGS = 1 << 26, 3
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    layout: str
-    headings: Row
-    bands: Bands
-    entries: dict[str, Row]  # by the place that a message would name
-    titles: list[Row]  # all else that may say what the values are
-    notes: list[str] = field(default_factory=list)  # what it leaves out
-    leaves_out_words: bool = False  # a whole column of them
-
-    @property
-    def texts(self) -> list[int]:
-        """The places that are no bands."""
-        return sorted(set(range(len(self.headings))) - set(self.bands.places))
 
 
 class Grid:
@@ -86,8 +69,8 @@ class Grid:
 
     def long(self) -> Iterator[Reading]:
         for at, heading in enumerate(self._rows[: self._first + 1]):
-            if len(heading) > 2 and (axis := _long_axis(heading)) is not None:
-                yield from self._gathered(at, axis)
+            if len(heading) > 2 and (axis := position_column(heading)) is not None:
+                yield from gather(self._table, self._rows[:at], heading, self._rows[at + 1 :], axis)
                 return
 
     def _names(self, cell: str) -> bool:
@@ -150,55 +133,6 @@ class Grid:
                 entries[place] = [name, *cells[1:]]
         yield Reading("columns", headings, bands, entries, self._rows[:top], notes, has_words)
 
-    def _gathered(self, start: int, axis: int) -> Iterator[Reading]:
-        """A spectrum is the rows that agree in all other columns."""
-        heading = self._rows[start]
-        rows = [row for row in self._rows[start + 1 :] if is_position(cell_at(row, axis))]
-        columns = [[cell_at(row, at) for row in rows] for at in range(len(heading))]
-        positions = [*dict.fromkeys(columns[axis])]
-        others = [at for at, cells in enumerate(columns) if at != axis and not counts_up(cells)]
-        figures = [at for at in others if sum(map(is_number, columns[at])) > len(rows) / 2]
-        has_classes = any(self._names(heading[at]) for at in others if at not in figures)
-        repeats = len(positions) < 0.9 * len(rows)
-        bands = find_bands(positions)
-        if not (bands and (repeats or has_classes or self._table.layout == "long")):
-            return
-        # A specimen's own figures stay the same from one row to the next, or from round to round.
-        varying = [at for at in figures if len(set(columns[at])) > len(rows) / len(positions)]
-        varying = [at for at in varying if not _follows(columns[at], columns[axis], repeats)]
-        values = [at for at in figures if words.MEASURE.fullmatch(heading[at])] or varying
-        keys = [at for at in others if at not in (*values, *varying)]
-        keys = [at for at in keys if not _follows(columns[at], columns[axis], repeats)]
-        spectra: defaultdict[tuple[object, ...], dict[str, str]] = defaultdict(dict)
-        seen: Counter[tuple[str, ...]] = Counter()
-        for row in rows if len(values) == 1 else ():
-            key = tuple(cell_at(row, at) for at in keys)
-            spectra[*key, seen[*key, row[axis]]][row[axis]] = cell_at(row, values[0])
-            seen[*key, row[axis]] += 1
-        is_uneven = any(
-            key[-1] and spectrum.keys() != spectra[*key[:-1], 0].keys()
-            for key, spectrum in spectra.items()
-        )
-        if not spectra or is_uneven or all(are_measured(columns[at]) for at in keys):
-            if repeats or self._table.layout == "long":
-                raise DriverError(
-                    f"{self._table}: the wavelengths repeat, as in a table with one value a row, "
-                    "but its spectra cannot be told apart; give it the columns class, specimen, "
-                    "wavelength and value"
-                )
-            return
-        entries = {
-            f"spectrum {number}": [*map(str, key[:-1]), *(cells.get(p, "") for p in positions)]
-            for number, (key, cells) in enumerate(spectra.items(), 1)
-        }
-        bands = bands._replace(places=[len(keys) + at for at in bands.places])
-        titles = [*self._rows[:start], [heading[values[0]]], [heading[axis]]]
-        unused = [at for at in others if at not in (*keys, *values)]
-        notes = [f"the column {heading[at]!r}" for at in unused]
-        yield Reading(
-            "long", [*(heading[at] for at in keys), *positions], bands, entries, titles, notes
-        )
-
 
 def _has_only_units(row: Row) -> bool:
     return all(words.is_unit(cell) or is_axis(cell) for cell in row)
@@ -206,17 +140,6 @@ def _has_only_units(row: Row) -> bool:
 
 def _has_merged_classes(row: Row) -> bool:
     return bool(CLASS.fullmatch(row[0])) and "" in row[2:] and all(row[:2])
-
-
-def _long_axis(heading: Row) -> int | None:
-    places = [at for at, cell in enumerate(heading) if is_axis(cell) or cell.casefold() == "band"]
-    return min(places, key=lambda at: not is_axis(heading[at]), default=None)
-
-
-def _follows(cells: Row, positions: Row, repeats: bool) -> bool:
-    """As a band's number or width does its wavelength."""
-    pairs = set(zip(cells, positions, strict=True))
-    return repeats and len(set(cells)) > 1 and len(pairs) == len(set(positions))
 
 
 def _axis_columns(columns: dict[str, Row]) -> list[str]:

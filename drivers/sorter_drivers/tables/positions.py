@@ -18,7 +18,7 @@ _POSITION = re.compile(
     rf"[(\[]?(?P<unit>{POSITION_UNITS})?[)\]]?(?: ?[(\[]%[)\]])?",
     re.IGNORECASE,
 )
-_THOUSANDS = re.compile(r"^(\d\d?)[ ,.](\d{3})(?!\d)")
+_THOUSANDS = re.compile(r"^(\d\d?)[ ,.](\d{3})(?![\deE])")
 _COUNTED = re.compile(r"ch(an(nel)?)?|pixel|px|v(ar)?|f(eat(ure)?)?", re.IGNORECASE)
 _BAND = re.compile(r"|x|b|band|w", re.IGNORECASE)
 _SHORTEST_NM, _LONGEST_UM, _LONGEST_CELL = 180, 30, 60

@@ -12,9 +12,9 @@ from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array
 from sorter_drivers.tables import quantities, words
 from sorter_drivers.tables.classes import name_columns
-from sorter_drivers.tables.layouts import Reading
 from sorter_drivers.tables.numbers import find_format
 from sorter_drivers.tables.positions import MIN_BANDS, is_position
+from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.rows import read_rows
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.weighing import choose_reading, describe
@@ -23,7 +23,6 @@ from sorter_drivers.wavelengths import to_nanometres, unit_in
 
 log = logging.getLogger("sorter.drivers")
 
-_FOOTER = re.compile(r"total|sum|mean|average|median|min|max|sd|std|st\.? ?dev", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"(.*?) ?[(\[]([^()\[\]]*(?:\([^()]*\))?)[)\]]")
 _GAP_MARK = -999
 
@@ -89,7 +88,9 @@ def _without_footers(table: Table, reading: Reading) -> Reading:
     )
     for place, row in reversed([*entries.items()]):
         cells = (cell_at(row, at) for at in texts)
-        if not (names := [cell for cell in cells if _FOOTER.fullmatch(cell) and counts[cell] == 1]):
+        if not (
+            names := [cell for cell in cells if words.FOOTER.fullmatch(cell) and counts[cell] == 1]
+        ):
             break
         log.warning("%s: leaving out %s, %r", table, place, names[0])
         del entries[place]

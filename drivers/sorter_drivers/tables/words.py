@@ -25,6 +25,7 @@ ASIDE = _words(  # about a specimen or its measurement, and so seldom the class
     r"(.*[ _.])?(id|code|no\.?|number|sample|specimen|file|date|time|operator|notes?|comments?"
     r"|remarks?|batch|lot|rep(licate)?|scan|instrument)([ _.]?(name|stamp))?"
 )
+FOOTER = _words(r"total|sum|mean|average|median|min|max|sd|std|st\.? ?dev")
 INDEX = _words(r"|#|id|index|no\.?|unnamed: \d+|(band|channel|pixel)( ?(no\.?|number))?")
 AXES = [  # the surest first
     _words(r"(.*[\W_])?wave ?(length|number).*"),

@@ -66,6 +66,10 @@ def check(library, right=RIGHT, grid=(400, 500, 600)):
         "nm;R;label\n" + "\n".join(f"{nm};{v};{name}" for name, _, nm, v in LONG),
         "class,band,wavelength,R (%)\n"
         + "\n".join(f"{c},{nm // 100},{nm},{100 * v}" for c, _, nm, v in LONG),
+        "class,nm,R\n"
+        + "".join(f"{c.upper() if nm > 500 else c},{nm},{v}\n" for c, _, nm, v in LONG)
+        + "Total,4500,3.6",
+        "class,4.000E+02,5.000E+02,6.000E+02\n" + ROWS,
         "Data: Log(1/R)\nclass,400,500,600\n" + ABSORBANCE,
         "class,Abs400,Abs500,Abs600\n" + ABSORBANCE,
         "class,400,500,600\n"
