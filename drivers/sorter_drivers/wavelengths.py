@@ -11,7 +11,7 @@ log = logging.getLogger("sorter.drivers")
 
 PER_CM = r"cm\^?[-⁻][1¹]|1/cm"
 
-_WAVENUMBERS = rf"wave ?number|{PER_CM}"
+_WAVENUMBERS = rf"wave ?number|wellenzahl|{PER_CM}"
 _MICROMETRES = r"[uµμ]m\b|micro"
 _NM_PER_UNIT = {
     "nm|nano": 1,

@@ -128,7 +128,7 @@ def replay(
                 print_outcome(summary["outcome"], summary["figures"])
         if out:
             print(f"Results are in {out}; look at {out / names[0] / 'preview.png'} first.")
-        if out and truth:
+        if out and (out / names[0] / "trade-off.png").exists():
             print(f"{out / names[0] / 'trade-off.png'} shows what other settings would do.")
         if changed:
             print_table([("recording", "line", "pixel", "before", "now"), *changed])

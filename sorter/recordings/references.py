@@ -28,6 +28,7 @@ log = logging.getLogger("sorter")
 
 TAKEN, PANEL = "acquisition time", "panel reflectance"
 _MANY_DEAD = 0.1
+_EDGE, _EDGE_LEVEL = 3, 0.35  # over so many pixels, to this share
 _OFF_PANEL_LEVEL, _MANY_OFF_PANEL = 0.2, 0.02  # a lens and the lamps take less at the edges
 
 
@@ -130,7 +131,7 @@ class References:
                 with user_errors(scan.origin):
                     calibration = calibration.without_bands(scan.bad_bands)
         self._warn_of_flaws(calibration, origin, fields)
-        factor = _panel_reflectance(self.white.fields) / self._exposure_ratio(origin, fields)
+        factor = _panel_reflectance(self.white) / self._exposure_ratio(origin, fields)
         return replace(calibration, gain=calibration.gain * factor)
 
     def _warn_of_flaws(
@@ -143,6 +144,12 @@ class References:
         spans = np.divide(1, gain, out=np.zeros_like(gain), where=gain != 0)
         levels = spans.sum(axis=0) / np.count_nonzero(gain, axis=0).clip(min=1)
         dim = (levels > 0) & (levels < _OFF_PANEL_LEVEL * np.quantile(levels, 0.9))
+        live = levels[levels > 0]
+        steps = np.minimum(live[_EDGE:], live[:-_EDGE]) / np.maximum(live[_EDGE:], live[:-_EDGE])
+        if (
+            len(live) > 8 * _EDGE and steps.min() < _EDGE_LEVEL
+        ):  # a panel's edge, on a brighter belt
+            dim |= (levels > 0) & (levels < _EDGE_LEVEL * np.quantile(levels, 0.9))
         if dim.mean() > _MANY_OFF_PANEL:
             message = "%s is dim over %.0f%% of the width; does the panel fill the camera's view?"
             log.warning(message, white.origin, 100 * dim.mean())
@@ -191,9 +198,10 @@ def _check_fit(
         )
 
 
-def _panel_reflectance(fields: Mapping[str, str]) -> float:
-    try:
-        value = float(fields.get(PANEL, 1))
-    except ValueError:
-        return 1
-    return value if 0 < value < math.inf else 1
+def _panel_reflectance(white: ReferenceScan) -> float:
+    text = white.fields.get(PANEL) or "1"
+    with suppress(ValueError):
+        value = float(text.replace(",", ".").removesuffix("%")) / (100 if "%" in text else 1)
+        if 0 < value < math.inf:
+            return value
+    raise SorterError(f"{white.origin}: '{PANEL}' is {text!r}; write it as a fraction, like 0.5")

@@ -13,6 +13,7 @@ log = logging.getLogger("sorter")
 
 _STRIPS = 8  # across the width, as a panel's edge may lie on a slant
 _STEADY, _ALIKE, _FLICKER, _BELT = 0.9, 0.03, 0.7, 0.5  # of the panel's brightness
+_GLINT = 1.25
 _LEAK = 0.02  # of white, as light in a dark line
 _FEWEST_LINES, _MOST_CHANGES = 3, 4
 _REMEDY = "record it again, or keep its good lines with `sorter convert --lines FIRST-LAST`"
@@ -52,8 +53,11 @@ def average_white(origin: str, store: LineStore, dark: Reference) -> Reference:
 
 def _tops(levels: Array) -> Array:
     """Each strip's brightest level that is more than a glint."""
-    tops: Array = np.sort(levels, axis=0)[-min(_FEWEST_LINES, (len(levels) + 1) // 2)]
-    return tops
+    ordered = np.sort(levels, axis=0)
+    tops, usual = ordered[-min(2, (len(levels) + 1) // 2)], ordered[len(levels) * 9 // 10 - 1]
+    is_glint = (tops < _GLINT * usual).all() and len(levels) >= 10
+    chosen: Array = usual if is_glint else tops
+    return chosen
 
 
 def _on_panel(origin: str, shares: Array) -> Array:

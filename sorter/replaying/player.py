@@ -1,8 +1,10 @@
 """Playing one recording through the service, as a camera would."""
 
+import logging
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -28,6 +30,8 @@ from sorter_drivers.lines import now_us
 from sorter_drivers.playback import Playback
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_models.model import Model
+
+log = logging.getLogger("sorter")
 
 
 @dataclass
@@ -123,10 +127,14 @@ class Player:
         assert belt
         assert ejector
         self.progress("Working out the outcome", 0, 0)
-        lines = [stamp.line for stamp in read_timing(timing)][:rows] if timing else range(rows)
+        lines = (
+            [stamp.line for stamp in islice(read_timing(timing), rows)][:rows]
+            if timing
+            else range(rows)
+        )
         outcome = Outcome(witness, decider, belt, ejector, truth, np.array(lines))
         summary |= outcome.to_dict()
-        if folder:
+        if folder and not ejector.by_lines:
             outcome.write_trade_off(
                 folder, summary["recording"] + " (simulated)" * summary["simulated"]
             )
@@ -136,4 +144,7 @@ class Player:
         settings = self.settings or LineSettings()
         sorting = settings.sorting or (rerun.start.sorting if rerun.start else Sorting())
         belt = settings.belt or (rerun.start.belt if rerun.start else None)
+        if belt and belt.encoder == "counter" and not (rerun.timing or self.actuator):
+            log.info("the recording has no encoder positions, so the belt is taken at top speed")
+            belt = replace(belt, encoder="none", mm_per_step=None)
         return replace(settings, source=None, belt=belt, sorting=replace(sorting, **self.overrides))

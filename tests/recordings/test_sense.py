@@ -42,6 +42,11 @@ def check(scan, count=6, **references):
     [
         (";Exposure (ms) = 9", ";Exposure (ms) = 3"),
         ("; exposure time: 9 ms", "; exposure time: 3000 us"),
+        ("shutter = 1/100", "shutter = 1/300"),
+        ("exposure time = 7,5 ms", "exposure time = 2,5"),
+        ("exposure = .03", "integration time = .01"),
+        ("description = {Dry. Exposure time: 9 ms}", "exposure time (microseconds) = 3000"),
+        ("", "panel reflectance = 33,33%"),
         ("exposure (ms) = 9", "exposure time (us) = 3000"),
         (";exposure = 1\nexposure = 9", "exposure = 3"),
         ("description = {\nExposure time = 9}", "description = {\nExposure time = 3}"),
@@ -75,11 +80,12 @@ def test_dark_lines_at_the_end_of_each_file(save, closing):
         [150] * 40 + [1000] + [3000] * 8 + [150] * 10,
         [3000] * 30 + [2200] * 10,
         [3000] * 30 + [9000] + [3000] * 5,
+        [3000] * 97 + [3450] * 3,
         [3000] * 10 + [0] * 2 + [3000] * 10,
         [3000 + 240 * (-1) ** n for n in range(40)],
         np.where(np.arange(40)[:, None, None] < 25 + np.arange(24) // 2, 3000, 150),
     ],
-    ids=["runs off", "passes by", "bright belt", "glint", "gap", "flicker", "slant"],
+    ids=["runs off", "passes by", "bright belt", "glint", "mild glint", "gap", "flicker", "slant"],
 )
 def test_a_white_that_is_not_all_panel(save, light):
     save("DARKREF_scan", lines(4))
@@ -103,7 +109,8 @@ def test_lamps_that_warm_up_are_refused_until_lines_are_chosen(save, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("count", "ceiling"), [(1, 3900), (12, 3900), (12, 3850 + 4 * np.arange(24))]
+    ("count", "ceiling"),
+    [(1, 3900), (12, 3900), (12, 3850 + 4 * np.arange(24)), (12, 3900 + lines(12, dark=9) % 5)],
 )
 def test_a_white_that_clips_below_full_scale(save, count, ceiling):
     save("DARKREF_scan", lines(4))
@@ -167,6 +174,14 @@ def test_tiff_cubes(tmp_path, write):
         )
         with pytest.raises(sorter.SorterError, match=r"truncated|damaged"):
             sorter.open_recording(cut)
+
+
+def test_a_tiff_that_names_its_axes_and_its_gaps(tmp_path):
+    cube = np.ascontiguousarray(FRACTIONS.transpose(0, 2, 1))
+    cube[2, 3, 4] = -9999
+    tags = {"metadata": {"axes": "YXC"}, "extratags": [(42113, "s", 0, "-9999", True)]}
+    tifffile.imwrite(tmp_path / "cube.tif", cube, **tags)
+    assert sorter.open_recording(tmp_path / "cube.tif").reflectance() == pytest.approx(FRACTIONS)
 
 
 def test_a_tiff_with_a_page_for_each_line_and_one_in_colour(tmp_path):

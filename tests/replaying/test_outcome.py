@@ -143,3 +143,61 @@ def test_the_trade_off_agrees_with_a_replay_at_that_setting(replayed, tmp_path):
         )
     with Image.open(out / "trade-off.png") as chart:
         assert chart.width >= 600
+
+
+def test_a_recording_with_line_times_is_scored(replayed, tmp_path):
+    rows = "".join(f"{n},{1000 * n},{1000 * n},{n}\n" for n in range(80))
+    (tmp_path / "scan.timing.csv").write_text("line,t_us,capture_us,position\n" + rows)
+    figures = replayed(side_by_side(), "channels = 2", 'label = "pear"', "--json")["figures"]
+    assert (figures["good_lost"], figures["air_valve_seconds"]) == (0.25, 0.019)
+
+
+def test_a_counter_without_recorded_positions_does_not_shrink_the_belt(belt, tmp_path):
+    text = LINE.format(
+        width='70\nencoder = "counter"\nmm_per_step = 0.01',
+        ejector="channels = 7",
+        rules='label = "pear"',
+    )
+    (config := tmp_path / "line.toml").write_text(text)
+    sorter.replay(belt.scan, belt.model, config=config, out=tmp_path)
+    first = json.loads((tmp_path / "objects.jsonl").read_text().splitlines()[0])
+    assert (first["length_mm"], first["width_mm"]) == (15, 12)
+
+
+def test_a_stalk_is_one_piece_however_long(replayed):
+    labels = np.zeros((260, 70), np.uint8)
+    labels[20:220, 55:63] = 1
+    for line in range(20, 220, 25):
+        labels[line : line + 10, 10:20] = 1
+    figures = replayed(labels, "channels = 7", "min_length_mm = 80", "--json")["figures"]
+    assert (figures["recovery"], figures["good_lost"]) == (1, 0)
+
+
+def test_the_true_pieces_do_not_depend_on_the_setting_that_is_tried(crowd, tmp_path):
+    belt, mask, model = crowd
+    text = LINE.format(width=640, ejector="channels = 64\ncover = 0.5", rules='label = "shale"')
+    (config := tmp_path / "line.toml").write_text(text)
+    options = {"config": config, "truth": mask, "object_pixels": 9000}
+    [summary] = sorter.replay(simulated_recording(belt), model, **options)
+    recovered = summary["outcome"]["shale"]["reject"]
+    assert summary["figures"]["recovery"] == pytest.approx(recovered, abs=0.03)
+
+
+def test_a_masks_classes_that_the_model_lacks(belt, tmp_path, caplog):
+    text = LINE.format(width=70, ejector="channels = 7", rules='label = "pear"')
+    (config := tmp_path / "line.toml").write_text(text)
+
+    def figures(*names):
+        mask = write_mask(tmp_path / "m.hdr", side_by_side() + 1, names)
+        scan = write_scan(tmp_path / "scan.hdr", side_by_side())
+        return sorter.replay(scan, belt.model, config=config, truth=mask)[0]["figures"]
+
+    found = figures("background", "apple", "Birne")
+    assert (found["recovery"], found["good_lost"]) == (None, 0)
+    assert "no class 'Birne'" in caplog.text
+    for names, cause in (
+        ("background a b", "none of"),
+        ("belt apple pear", "seems to be the belt"),
+    ):
+        with pytest.raises(sorter.SorterError, match=cause):
+            figures(*names.split())

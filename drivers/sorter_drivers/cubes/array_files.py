@@ -55,7 +55,7 @@ class ArrayCube:
         variable = _choose(path, shapes, variable, "cube", lambda shape: _is_cube(shape, shapes))
         cube = _cube(path, variable)
         if not axes and tiff.is_tiff(path):
-            axes = ("bands", "lines", "pixels") if tiff.layout_of(path)[1] else AXES
+            axes = tiff.layout_of(path)[1]
         if not axes and cube.shape[0] != cube.shape[1] == cube.shape[2]:
             raise DriverError(
                 f"{path} has the shape {cube.shape}, so its bands may come first or last; "

@@ -4,14 +4,18 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 EXPOSURE = "exposure us"
-# Those without a unit can be compared with their own kind only. Specim's `tint` is in ms.
+_UNITS = r"(?:([muµμ]|milli|micro)?s(?:ec|econds?)?)"
 _KEYS = re.compile(
-    r"tint[12]?|(exposure|integration|shutter)( ?(time|speed))?( ?[(\[]?[muµμ]?s(ec)?[)\]]?)?"
+    rf"tint[12]?|(?:exposure|integration|shutter)(?: ?(?:time|speed))?(?: ?[(\[]?{_UNITS}[)\]]?)?"
 )
-_UNIT = re.compile(r"(?:[\d (\[])([muµμ]?)s(?:ec)?[)\]]?$", re.IGNORECASE)
-_MICROSECONDS = {"": 1e6, "m": 1e3}
+_DURATION = re.compile(
+    rf"(?:(1) ?/ ?)?(\d{{0,12}}[.,]?\d+(?:e[+-]?0*\d(?!\d))?) ?{_UNITS}?", re.IGNORECASE
+)
+_UNIT = re.compile(rf"[\d (\[]{_UNITS}[)\]]?$", re.IGNORECASE)
+_MICROSECONDS = {"": 1e6, "m": 1e3, "milli": 1e3}
 GAINS = ("gain", "analog gain", "gain (db)")
 
 
@@ -22,7 +26,7 @@ def is_same(a: float, b: float) -> bool:
 
 def stated(fields: Mapping[str, str]) -> dict[str, str]:
     """The fields about it. HySpex has one within the description."""
-    inner = re.search(f"^({_KEYS.pattern}) *=(.*)", fields.get("description", ""), re.I | re.M)
+    inner = re.search(rf"\b({_KEYS.pattern}) *[=:]([^\n;]*)", fields.get("description", ""), re.I)
     found = {inner[1].lower(): inner.groups()[-1].strip()} if inner else {}
     return found | {key: text for key, text in fields.items() if _KEYS.fullmatch(key)}
 
@@ -30,8 +34,12 @@ def stated(fields: Mapping[str, str]) -> dict[str, str]:
 def ratios(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[float]:
     """Of our exposure to theirs, by each field that both have: two for a camera of two sensors."""
     a, b = _durations(ours), _durations(theirs)
-    shared = [key for key in a if key in b]
-    return [a[key] / b[key] for key in [key for key in shared if key != EXPOSURE] or shared]
+    pairs = [(a[key], b[key]) for key in a if key in b]
+    alike = [(x, y) for x in a.values() for y in b.values() if bool(x.unit_us) == bool(y.unit_us)]
+    return [
+        x.number / y.number * (x.unit_us / y.unit_us if x.unit_us and y.unit_us else 1)
+        for x, y in pairs or alike[:1]
+    ]
 
 
 def other_gains(ours: Mapping[str, str], theirs: Mapping[str, str]) -> tuple[float, float] | None:
@@ -43,15 +51,18 @@ def other_gains(ours: Mapping[str, str], theirs: Mapping[str, str]) -> tuple[flo
     return None
 
 
-def _durations(fields: Mapping[str, str]) -> dict[str, float]:
-    durations: dict[str, float] = {}
+class _Duration(NamedTuple):
+    number: float
+    unit_us: float | None
+
+
+def _durations(fields: Mapping[str, str]) -> dict[str, _Duration]:
+    durations = {}
     for key, text in stated(fields).items():
-        pointed = text.replace(",", ".") if re.fullmatch(r"\d+,\d+", text) else text
-        number = re.match(r"\d{1,12}(\.\d+)?(e[+-]?0*\d(?!\d))?", pointed, re.IGNORECASE)
-        if number and float(number[0]) > 1e-9:
-            durations[key] = float(number[0])
-            unit = _UNIT.search(text) or _UNIT.search("tint ms" if key == "tint" else key)
-            if unit:
-                durations[key] *= _MICROSECONDS.get(unit[1].lower(), 1)
-                durations.setdefault(EXPOSURE, durations[key])
+        if (match := _DURATION.match(text)) and (
+            number := float(match[2].replace(",", "."))
+        ) > 1e-9:
+            unit = _UNIT.search(match[0]) or _UNIT.search("tint ms" if key == "tint" else key)
+            unit_us = _MICROSECONDS.get((unit[1] or "").lower(), 1) if unit else None
+            durations[key] = _Duration(1 / number if match[1] else number, unit_us)
     return durations

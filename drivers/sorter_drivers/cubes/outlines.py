@@ -4,12 +4,16 @@ import numpy as np
 
 from sorter_drivers.lines import Array
 
-_REACH = 3  # pixels; Pascal VOC's outlines are 5 wide
+_REACHES = (3, 1)  # pixels: Pascal VOC's outlines are 5 wide, and small objects hardly wider
 _MOST_CORE, _LEAST_NEAR, _LEAST_LINED = 0.1, 0.8, 0.5
 
 
 def rim_values(labels: Array, candidates: list[int]) -> list[int]:
     """Those that are thin, keep to the edges of solid classes, and together line most of them."""
+    return next(filter(None, (_rims(labels, candidates, reach) for reach in _REACHES)), [])
+
+
+def _rims(labels: Array, candidates: list[int], reach: int) -> list[int]:
     from scipy.ndimage import maximum_filter, minimum_filter
 
     def counts(where: Array) -> Array:
@@ -20,12 +24,12 @@ def rim_values(labels: Array, candidates: list[int]) -> list[int]:
         return even
 
     areas = np.bincount(labels.ravel(), minlength=256)
-    is_thin = counts(is_even(2 * _REACH + 1)) <= _MOST_CORE * areas
+    is_thin = counts(is_even(2 * reach + 1)) <= _MOST_CORE * areas
     solid = (labels > 0) & ~is_thin[labels]
     is_thin[np.setdiff1d(np.arange(256), candidates)] = False
     if not is_thin.any():
         return []
-    is_thin &= counts(maximum_filter(solid, 4 * _REACH + 1)) >= _LEAST_NEAR * areas
+    is_thin &= counts(maximum_filter(solid, 4 * reach + 1)) >= _LEAST_NEAR * areas
     edges = solid & ~is_even(3)
     lined = edges & maximum_filter(is_thin[labels], 3)
     if not lined.sum() > _LEAST_LINED * edges.sum():

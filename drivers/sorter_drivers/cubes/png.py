@@ -1,5 +1,6 @@
 """The values of a mask that was saved as a PNG."""
 
+import logging
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import NamedTuple
@@ -35,6 +36,10 @@ def read_png(path: Path, keys: Collection[str], check_size: Callable[[Path, int]
         except (OSError, SyntaxError, ValueError) as error:
             raise DriverError(f"{path} is not a readable PNG; save it again") from error
     opaque = rgba[..., 3] > 0
+    if not opaque.all() and (opaque & ~rgba[..., :3].any(axis=2)).any() and "#000000" not in keys:
+        logging.getLogger("sorter.drivers").warning(
+            "%s: black is unlabelled, as transparent is; paint that class in another colour", path
+        )
     colours = (rgba.view(">u4")[..., 0] >> 8) * opaque
     if stored is not None and not by_colour:
         return _indexed(stored, colours, opaque, keys)

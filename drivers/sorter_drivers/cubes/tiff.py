@@ -15,12 +15,14 @@ def is_tiff(path: Path) -> bool:
     return path.suffix.lower() in (".tif", ".tiff")
 
 
-def layout_of(path: Path) -> tuple[tuple[int, ...], bool]:
-    """Its shape, and whether the bands come first: each is a page, or a plane of one."""
+def layout_of(path: Path) -> tuple[tuple[int, ...], tuple[str, ...]]:
+    """Its shape and axes. Unless it says otherwise, each page is a band."""
     with _opened(path) as file:
         pages = _pages(path, file)
         shape = (len(pages),) * (len(pages) > 1) + pages[0].shape
-        return shape, len(pages) > 1 or pages[0].axes == "SYX"
+        axes = file.series[0].axes if file.series[0].shape == shape else "QYX"
+        axes = axes if {"X", "Y"} <= set(axes) else "QYX"
+        return shape, tuple({"Y": "lines", "X": "pixels"}.get(axis, "bands") for axis in axes)
 
 
 def load(path: Path) -> Array:
@@ -34,6 +36,8 @@ def load(path: Path) -> Array:
                 if "imagecodecs" not in str(error):
                     raise
                 out[:] = _by_pillow(path, page)
+        if "GDAL_NODATA" in pages[0].tags and (nodata := pages[0].nodata):
+            array = np.where(array == nodata, np.float32("nan"), array)
     return array if len(pages) > 1 else array[0]
 
 

@@ -70,11 +70,11 @@ def _weigh(table: Table, columns: dict[int, tuple[str, Row]]) -> int:
 
 def _weight(heading: str, cells: Row) -> int:
     kinds = len(set(cells))
-    weight = (1 < kinds < len(cells)) - 2 * (kinds == 1 < len(cells)) - 3 * ("" in cells)
+    weight = (repeats := 1 < kinds < len(cells)) - 2 * (kinds == 1 < len(cells)) - 3 * ("" in cells)
     if words.KIND.fullmatch(heading):
         weight += 2
-    elif words.is_axis(heading) or heading.casefold() == "name":
+    elif words.is_axis(heading) or words.VAGUE_KIND.fullmatch(heading):
         weight += 1
-    elif words.ASIDE.fullmatch(heading):
+    elif words.ASIDE.fullmatch(heading) and not (repeats and words.SAMPLE.fullmatch(heading)):
         weight -= 2
     return weight - 4 * (any(map(_MOMENT.fullmatch, cells)) or are_measured(cells))

@@ -4,6 +4,7 @@ import re
 import statistics
 from collections.abc import Iterator
 from itertools import zip_longest
+from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.words import AXES, CLASS, INDEX, KIND, Row, cell_at, counts_up, is_axis
 
 _ONCE_AN_INDEX = re.compile("Unnamed: 0")  # of pandas, which has put a new one before it
-_WIDTHS = re.compile(r"(fwhm|band ?width)\b.*", re.IGNORECASE)
 _MAX_CELLS, _LATER_HEADINGS = 1 << 26, 3
 
 
@@ -41,7 +41,7 @@ class Grid:
         rows, first, above = self._rows, self._first, self._worded[-1:]
         starts = [at for at in self._worded if find_bands(rows[at])]
         for at in range(first, min(first + _LATER_HEADINGS, len(rows))):
-            is_bare = not is_figure(rows[at][0]) and at == first and not starts
+            is_bare = at == first and not starts and (not rows[at][0] or _has_words(rows[at]))
             starts += [at] * (is_bare or self._names(rows[at][0]))
         for at in starts:
             if bands := find_bands(rows[at]):
@@ -55,17 +55,21 @@ class Grid:
             return
         worded = [at for at in self._worded if not _has_only_units(rows[at])] or self._worded
         named = [at for at in worded if self._names_columns(rows[at])]
-        has_words = not all(
-            is_figure(cell) or cell.casefold() in words.GAPS for cell in rows[first]
-        )
+        has_words = _has_words(rows[first])
         is_heading = self._names(rows[first][0]) or (
             not worded and (has_words or not rows[first][0])
         )
+        worded = [at for at in worded if not rows[at][0].endswith(":")]  # a setting and its value
         start = next(iter(named or [first] * is_heading or worded[-1:]), None)
         if start is not None:
             if not named and any(map(_has_merged_classes, rows[:start])):
                 raise DriverError(f"{self._table}: some columns lack a class name; {words.UNMERGE}")
             yield from self._turned(start)
+        elif self._table.layout == "columns":  # as instruments save one specimen to a file
+            heading = ["wavelength", *[Path(self._table).stem] * (len(rows[first]) - 1)]
+            yield from Grid(
+                self._table, dict(enumerate([*rows[:first], heading, *rows[first:]]))
+            ).columns()
 
     def long(self) -> Iterator[Reading]:
         for at, heading in enumerate(self._rows[: self._first + 1]):
@@ -92,8 +96,11 @@ class Grid:
         for place, row in list(entries.items())[:_LATER_HEADINGS]:
             cells = [cell_at(row, at) for at in bands.places]
             if any(cells) and all(map(words.is_unit, cells)):
-                titles.append(entries.pop(place))
-        return Reading("rows", self._rows[start], bands, entries, titles)
+                titles.append(["unit", next(filter(None, cells))])
+                del entries[place]
+        notes = [place for place, row in entries.items() if words.WIDTHS.fullmatch(row[0])]
+        notes = [f"{place}, {entries.pop(place)[0]!r}, which is not a spectrum" for place in notes]
+        return Reading("rows", self._rows[start], bands, entries, titles, notes)
 
     def _under_any_headings(self, start: int) -> Iterator[Reading]:
         """The columns of figures at the end are the bands."""
@@ -131,7 +138,12 @@ class Grid:
                 repeated = re.fullmatch(r"(.*\D)\.\d+", cells[0])  # pandas writes ore, ore.1, ore.2
                 name = repeated[1] if repeated and repeated[1] in names else cells[0]
                 entries[place] = [name, *cells[1:]]
-        yield Reading("columns", headings, bands, entries, self._rows[:top], notes, has_words)
+        titles = [*self._rows[:top], *(row for row in self._rows[self._first :] if len(row) == 1)]
+        yield Reading("columns", headings, bands, entries, titles, notes, has_words)
+
+
+def _has_words(row: Row) -> bool:
+    return not all(is_figure(cell) or cell.casefold() in words.GAPS for cell in row)
 
 
 def _has_only_units(row: Row) -> bool:
@@ -154,4 +166,4 @@ def _axis_columns(columns: dict[str, Row]) -> list[str]:
 
 def _is_no_spectrum(heading: str, cells: Row) -> bool:
     numbering = INDEX.fullmatch(heading) and counts_up(cells)
-    return bool(numbering or _WIDTHS.fullmatch(heading) or not any(map(is_figure, cells)))
+    return bool(numbering or words.WIDTHS.fullmatch(heading) or not any(map(is_figure, cells)))

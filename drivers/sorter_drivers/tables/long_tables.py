@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables import words
 from sorter_drivers.tables.numbers import are_measured, is_number
-from sorter_drivers.tables.positions import find_bands, is_position
+from sorter_drivers.tables.positions import find_bands
 from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.words import Row, cell_at, counts_up, is_axis
@@ -16,7 +16,11 @@ _Spectra = dict[tuple[tuple[str, ...], int], dict[str, str]]  # by key and turn;
 
 
 def position_column(heading: Row) -> int | None:
-    places = [at for at, cell in enumerate(heading) if is_axis(cell) or cell.casefold() == "band"]
+    places = [
+        at
+        for at, cell in enumerate(heading)
+        if is_axis(cell) or cell.casefold() in ("band", "variable")
+    ]
     return min(places, key=lambda at: not is_axis(heading[at]), default=None)
 
 
@@ -24,7 +28,7 @@ def gather(
     table: Table, titles: list[Row], heading: Row, below: list[Row], axis: int
 ) -> Iterator[Reading]:
     """Gives a reading only where wavelengths repeat, or a column is headed as the class."""
-    rows = [row for row in below if is_position(cell_at(row, axis))]
+    rows = [row for row in below if cell_at(row, axis) and any(map(str.isdecimal, row[axis]))]
     while (
         rows[1:]
         and words.FOOTER.fullmatch(rows[-1][0])
@@ -38,7 +42,7 @@ def gather(
     has_classes = any(words.CLASS.fullmatch(heading[at]) for at in others if at not in figures)
     repeats = len(positions) < 0.9 * len(rows)
     is_sure = repeats or table.layout == "long"
-    if not ((is_sure or has_classes) and (bands := find_bands(positions))):
+    if not ((is_sure or has_classes) and rows and (bands := find_bands(positions))):
         return
     of_bands = [at for at in others if repeats and _follows(columns[at], columns[axis])]
     varying = [at for at in figures if len(set(columns[at])) > len(rows) / len(positions)]

@@ -16,11 +16,13 @@ from sorter_drivers.tables.table import Table
 log = logging.getLogger("sorter.drivers")
 
 _MOST_PERCENT, _MOST_ABSORBANCE, _OTHER_SCALE = 100 * MOST_REFLECTANCE, 10, 20
-_SIGNS = {  # ABS in capitals is a plastic
-    "absorbance": r"absorbanc|absorbanz|log(10)? ?[(\[]? ?1 ?/ ?[RT]|- ?log|optical density"
-    r"|\b(?-i:[Aa]bs)\b|^(?-i:OD|AU)$",
-    "reflectance": r"reflect|% ?R\b|\bR ?%",
-    "another quantity": r"absorption|extinction|kubelka|\bF\(R\)",
+_SIGNS = {  # ABS in capitals is a plastic, and what stands before a colon is a setting's name
+    "absorbance": r"(absorb[aâ]n[cz]|assorbanz|optical density)(?!\w* ?[:=])"
+    r"|log(10)? ?[(\[]? ?1 ?/ ?[RT]|- ?log(10)? ?[(\[]?[RT]\b|(?<![^\W_])(?-i:Abs)(?![^\W_])"
+    r"|(^|[:=(\[] ?)((?-i:abs|OD)(_value)?[)\]]?|(?<=[:=] )abs)$",
+    "reflectance": r"reflect|reflexion|% ?R\b|\bR ?%",
+    "another quantity": r"absorption|extin[ck]tion|kubelka|\bF\(R\)|^[(\[]?(?-i:m?AU)[)\]]?$"
+    r"|absorb[aâ]n[cz]\w* ?[:=](?! ?(false|no|off|0)\b)",
 }
 _COUNTS = re.compile(r"[(\[]?(counts?|dn)[)\]]?|.*[(\[]counts?[)\]]", re.IGNORECASE)
 _TAIL = r"([ _-]?(ref(erence)?|spectrum|current|scan|counts))?( ?[(\[].*)?"
@@ -76,6 +78,7 @@ def without_references(table: Table, names: list[str], values: Array) -> tuple[A
     own = levels[others].max(initial=0)
     is_pair = dark.sum() == white.sum() == 1 and levels[dark][0] < levels[white][0] / 2
     is_named = is_pair and any(re.search("(?i)ref", name) for name in np.array(names)[~others])
+    is_named = is_named or (is_pair and levels[dark][0] < levels[white][0] / 1000)
     are_counts = levels[~others].max(initial=0) > _MOST_PERCENT
     if is_pair and others.any() and (own > _MOST_PERCENT or table.quantity == "counts"):
         if table.quantity == "counts":

@@ -17,6 +17,11 @@ class Reading:
     leaves_out_words: bool = False  # a whole column of them
 
     @property
+    def corner(self) -> str:
+        """The first heading that is no band."""
+        return next((self.headings[at] for at in self.texts), "")
+
+    @property
     def texts(self) -> list[int]:
         """The places that are no bands."""
         return sorted(set(range(len(self.headings))) - set(self.bands.places))

@@ -35,7 +35,7 @@ def choose_reading(table: Table, rows: dict[int, Row]) -> Reading:
             if objections
             else f"{table} has no wavelengths in a row or column with a heading; a library has a "
             "'class' column, then one column for each wavelength. If its headings are not "
-            "wavelengths, give --layout rows"
+            "wavelengths, give --layout rows; if it has none, --layout columns"
         )
     first, *others = sorted(best, key=_weight, reverse=True)
     if rivals := [other for other in others if _weight(first) - _weight(other) < LEAD]:
@@ -58,7 +58,7 @@ def describe(reading: Reading) -> str:
 
 def _fault(table: Table, reading: Reading) -> str | None:
     """What rules it out."""
-    bands, corner = reading.bands, reading.headings[0]
+    bands, corner = reading.bands, reading.corner
     if bands.repeat:
         return (
             f"{table}: the wavelengths repeat, or what heads the bands is not wavelengths; head "
@@ -70,6 +70,10 @@ def _fault(table: Table, reading: Reading) -> str | None:
         ]
         if cells and not any(map(is_figure, cells)):
             return f"{table}, {place}: {cells[0]!r} is not a number; correct or empty it"
+        if reading.layout == "rows" and words.AXES[0].fullmatch(row[0]):
+            return f"{table}, {place}: {row[0]!r} is no class; put the wavelengths in the heading"
+    if reading.layout == "columns" and is_figure(corner) and not table.layout:
+        return f"{table} has a number where the wavelengths' heading should be; give --layout rows"
     if table.layout or reading.layout == "long" or words.is_axis(corner):
         return None
     if reading.layout == "columns" and not bands.are_ordered:
@@ -86,7 +90,7 @@ def _fault(table: Table, reading: Reading) -> str | None:
 
 
 def _weight(reading: Reading) -> int:
-    bands, corner = reading.bands, reading.headings[0]
+    bands, corner = reading.bands, reading.corner
     weight = (3 + bands.are_regular) * bands.are_optical + bands.are_numbered
     weight -= 3 * (not bands.are_ordered) + (len(bands.places) < _FEW_BANDS)
     if bands.prefix:
@@ -103,8 +107,8 @@ def _weight(reading: Reading) -> int:
 
 
 def _names_spectra(cell: str) -> bool:
-    known = (words.KIND, words.ASIDE, words.INDEX, words.MEASURE)
-    return cell.casefold() == "name" or any(pattern.fullmatch(cell) for pattern in known)
+    known = (words.VAGUE_KIND, words.ASIDE, words.INDEX, words.MEASURE)
+    return any(pattern.fullmatch(cell) for pattern in known)
 
 
 def _is_like_its_values(reading: Reading) -> bool:

@@ -18,23 +18,32 @@ def _words(pattern: str) -> re.Pattern[str]:
 
 CLASS = _words(r"class( ?name)?|label|material|category")
 KIND = _words(
-    r"(.*[ _.])?(class|label|material|category|species|variety|cultivar|type|kind|grade|group"
-    r"|mineral|polymer|target)([ _.]?name)?"
+    r"(class|label|material|category|species|variety|cultivar|mineral|polymer)([ _.]?name)?"
 )
+VAGUE_KIND = _words(rf"(.*[ _.])?({KIND.pattern}|type|kind|grade|group|target)|name")
+SAMPLE = _words(r"(sample|specimen)([ _.]?name)?")
 ASIDE = _words(  # about a specimen or its measurement, and so seldom the class
     r"(.*[ _.])?(id|code|no\.?|number|sample|specimen|file|date|time|operator|notes?|comments?"
     r"|remarks?|batch|lot|rep(licate)?|scan|instrument)([ _.]?(name|stamp))?"
 )
-FOOTER = _words(r"total|sum|mean|average|median|min|max|sd|std|st\.? ?dev")
+FOOTER = _words(
+    r"total|summe?|mean|average|avg|median|min(imum)?|max(imum)?|variance|mittelwert|moyenne"
+    r"|r?sd|std|(st|std|standard)\.? ?(dev|deviation|abw|abweichung)\.?"
+)
+WIDTHS = _words(r"(fwhm|band ?width)\b.*")
+UNITS = _words(r"(y ?)?(units?|mode|quantity|data)")
 INDEX = _words(r"|#|id|index|no\.?|unnamed: \d+|(band|channel|pixel)( ?(no\.?|number))?")
 AXES = [  # the surest first
-    _words(r"(.*[\W_])?wave ?(length|number).*"),
+    _words(
+        r"(.*[\W_])?(wave ?(length|number)|wellen(länge|zahl)|longueur d.onde|longitud de onda).*"
+    ),
     _words(rf"[(\[]?({POSITION_UNITS}|wave|wv?l|lambda|λ)[)\]]?(_nm| ?[(\[].*)?"),
+    _words(rf"(?!fwhm|band ?width)\D+[(\[]({POSITION_UNITS})[)\]]"),
 ]
 PERCENT = _words(r"% ?[RT]?|[RT] ?%|percent|reflectance ?(in )?[(\[]?%[)\]]?")
 MEASURE = _words(  # names the values, not what they are of
-    r"(value|refl(ectance)?|(?-i:R|[Aa]bs)|absorbance|log(10)? ?\(?1/[RT]\)?|intensity|counts?"
-    r"|signal|trans(mittance|mission)|a\.? ?u\.?|dn)( ?[(\[].*)?"
+    r"(value|refl(ectance|exion)?|(?-i:R|[Aa]bs(_value)?)|absorbance|log(10)? ?\(?1/[RT]\)?"
+    r"|intensity|counts?|signal|trans(mittance|mission)|a\.? ?u\.?|dn)( ?[(\[].*)?"
 )
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
 

@@ -11,7 +11,7 @@ from sorter_drivers.valves.modbus_link import WRITE_COILS, ModbusLink, RefusalEr
 
 WAGO_TIME, BECKHOFF_TIME = 0x1000, 0x1120
 _WAGO_FEEDERS, _WAGO_TRIGGER, _WAGO_STATUS, _WAGO_STOP = 0x1001, 0x1003, 0x1006, 0x1008
-WAGO_STARTERS = (_WAGO_TRIGGER, _WAGO_FEEDERS, 0x100A)
+WAGO_STARTERS = (_WAGO_TRIGGER, 0x100A)  # the second switches to the alternative watchdog
 _WAGO_STEP_MS = 100
 _BECKHOFF_RESET = 0x1121
 

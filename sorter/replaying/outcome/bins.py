@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sorter.replaying.outcome.truth import Things
+from sorter.replaying.outcome.truth import UNDECIDED, Things
 from sorter.settings.schema import ACCEPT
 from sorter.sorting.ejecting.planner import Planner
 from sorter.wire.protocol import Eject
@@ -62,6 +62,7 @@ def shares_by_class(things: Things, actions: Array, names: Sequence[str]) -> dic
 def figures(things: Things, actions: Array, air_s: float) -> dict[str, Any]:
     """Shares of area. Good is what the rules would accept, if it were seen without error."""
     areas, is_good, is_kept = things.areas.sum(axis=1), things.meant == ACCEPT, actions == ACCEPT
+    areas = areas * (things.meant != UNDECIDED)
     return {
         "recovery": _share(
             areas[~is_good & (actions == things.meant)].sum(), areas[~is_good].sum()

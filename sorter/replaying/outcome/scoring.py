@@ -45,7 +45,8 @@ class Outcome:
         line_mm = abs(row_mm[-1] - row_mm[0]) / max(lines[-1] - lines[0], 1) or track.pixel_mm
         share, sizes = decider.sorting.share, (line_mm, track.pixel_mm)
         judging = Judging(setup.rules, setup.model.classes, share, *sizes, ejector.by_lines)
-        self._things = find_things(mask, witness.goods(lines), decider.engine.pieces, judging)
+        pieces = setup.model.pieces or decider.engine.pieces
+        self._things = find_things(mask, witness.goods(lines), pieces, judging)
         self._nozzles = bins.Nozzles(planner, self._things, row_mm)
         self._graded = next((rule.graded for rule in setup.rules if rule.graded), ())
 
@@ -76,10 +77,8 @@ class Outcome:
         return actions, figures
 
     def _variants(self) -> Iterator[tuple[str, float, Ejector, tuple[Rule, ...]]]:
-        """One setting at a time. Bulk material has no objects to plan anew for."""
+        """One setting at a time."""
         ejector, rules = self._ejector, self._rules
-        if ejector.by_lines:
-            return
         for cover in sorted({*_COVERS, ejector.cover}):
             yield "cover", cover, replace(ejector, cover=cover), rules
         for index, rule in enumerate(rules):

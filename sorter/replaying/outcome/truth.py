@@ -1,14 +1,17 @@
 """The things that truly lie on a recorded belt, and where the rules mean each to go."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sorter.errors import SorterError
 from sorter.settings.schema import ACCEPT, Rule
 from sorter.sorting.objects import SortedObject
 from sorter.sorting.rules import judge
+from sorter.teaching.splitting import FEW_PIECES
 from sorter_drivers.cubes.masks import Mask
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.labels import BACKGROUND_NAME, MIXED_NAME, UNKNOWN_NAME
@@ -17,7 +20,11 @@ from sorter_models.training.piece_fitting import fit_pieces
 from sorter_models.votes.images import split_image
 from sorter_models.votes.shapes import Shape, measure
 
-_BULK = 4  # times the largest piece: this much that will not divide is a bed
+log = logging.getLogger("sorter")
+
+UNDECIDED = ""  # nothing tells whether it is good
+_BULK = 4  # times the largest piece
+_BROAD, _BELT_SHARE = 0.2, 0.2  # of the belt's width, and of its area
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +51,7 @@ class Judging:
 def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging) -> Things:
     """The mask's goods are split by their outlines and classes, however the model split them.
 
+    `pieces` are for a mask in which too few lie alone to learn from.
     Where the mask is unlabelled, the goods that the model has `seen` complete the outlines.
     """
     values = [n for n, name in enumerate(mask.names, 1) if name.casefold() != BACKGROUND_NAME]
@@ -52,14 +60,14 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
     table[values] = np.arange(1, len(values) + 1)
     labels = table[mask.labels]
     outlines = np.where(seen & (mask.labels == 0), min(len(values) + 1, 254), labels)
-    if judging.is_bulk:
-        pieces = None
-    elif not pieces:
-        learned, singles = fit_pieces([outlines])
-        pieces = learned if singles else None
+    names = _as_the_model_knows(classes, judging.model_classes)
+    _check_strangers(classes, names, labels, seen)
+    learned, singles = (None, 0) if judging.is_bulk else fit_pieces([outlines])
+    if judging.is_bulk or singles >= (FEW_PIECES if pieces else 1):
+        pieces = learned
     image: Array = split_image(outlines, pieces) if pieces else np.zeros(labels.shape, np.int32)
     if pieces:
-        is_piece = np.bincount(image.ravel()) <= _BULK * pieces.spread * pieces.typical_pixels
+        is_piece = ~_beds(image, pieces)
         is_piece[0] = False
         image = np.take(np.cumsum(is_piece) * is_piece, image)
 
@@ -68,7 +76,6 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
     areas = np.bincount(which * width + labels[rows, pixels], minlength=count * width)
     areas, sizes = areas.reshape(count, width)[:, 1:], np.bincount(which, minlength=count)
     centres = [np.bincount(which, place, count) / sizes for place in (rows, pixels)]
-    names = _as_the_model_knows(classes, judging.model_classes)
     meant = _meant_for_pieces(image, areas, names, judging)
 
     loose = np.nonzero((labels > 0) & (image == 0))
@@ -81,6 +88,37 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
         np.concatenate([centres[1], loose[1]], dtype=float),
         np.concatenate([np.array(meant, str), np.array(by_class)[labels[loose] - 1]]),
     )
+
+
+def _beds(image: Array, pieces: Pieces) -> Array:
+    """What is large, broad and will not divide. A stalk is only large."""
+    from scipy.ndimage import find_objects
+
+    areas = np.bincount(image.ravel())
+    spans = [np.hypot(*(side.stop - side.start for side in box)) for box in find_objects(image)]
+    is_broad = areas / np.array([1, *spans]) > _BROAD * min(image.shape)
+    beds: Array = is_broad & (areas > _BULK * pieces.spread * pieces.typical_pixels)
+    return beds
+
+
+def _check_strangers(classes: Sequence[str], names: list[str], labels: Array, seen: Array) -> None:
+    strangers = {
+        value: own
+        for value, (own, name) in enumerate(zip(classes, names, strict=True), 1)
+        if own.casefold() != name.casefold()
+    }
+    listed = ", ".join(map(repr, strangers.values()))
+    if len(strangers) == len(classes):
+        raise SorterError(f"the model has none of the mask's classes, {listed}; use --mask-names")
+    for value, own in strangers.items():
+        if ((labels == value) & ~seen).mean() > _BELT_SHARE:
+            raise SorterError(f"the mask's {own!r} seems to be the belt; call it 'background'")
+    if strangers:
+        log.warning(
+            "the model has no class %s. They are judged as unknown; where the rules would accept "
+            "that, recovery, purity and loss leave them out",
+            listed,
+        )
 
 
 def _as_the_model_knows(classes: Sequence[str], known: Sequence[str]) -> list[str]:
@@ -136,4 +174,5 @@ def _meant(
     label = label if counts[label] / area > judging.share else MIXED_NAME
     grade = {name: count / area for name, count in counts.items()}
     item = SortedObject(0, label, counts, area, box, (0, 0), grade=grade, **shape)
-    return judge(rules, item).action
+    action = judge(rules, item).action
+    return UNDECIDED if label == UNKNOWN_NAME and action == ACCEPT else action

@@ -62,6 +62,12 @@ def test_the_stray_colours_of_smoothing(areas):
     }
 
 
+def test_small_objects_that_were_smoothed(areas):
+    small = discs((40, 40), (10, 10, 5, 240), (28, 26, 5, 240)).astype(float)
+    with pytest.raises(DriverError, match="stray colours"):
+        areas(ndimage.uniform_filter(small, 2).round())
+
+
 def test_true_classes_that_look_like_those(areas):
     assert [*areas((NUTS > 0) * 255)] == ["class 255"]
     assert [*areas(np.array([0, 128, 255])[NUTS])] == ["class 128", "class 255"]

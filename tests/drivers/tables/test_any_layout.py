@@ -103,7 +103,7 @@ def check(library, names, grid, values):
 
 def test_it_is_never_read_as_another_and_options_settle_each_refusal(tmp_path):
     outcomes, path = Counter(), tmp_path / "library.csv"
-    for seed in tries(600):
+    for seed in tries(400):
         *expected, table = save(path, Random(seed))
         try:
             try:

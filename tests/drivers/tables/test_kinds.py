@@ -74,6 +74,18 @@ def check(library, right=RIGHT, grid=(400, 500, 600)):
         "class,Abs400,Abs500,Abs600\n" + ABSORBANCE,
         "class,400,500,600\n"
         + ABSORBANCE.replace("ore", "ore (Abs)").replace("slag", "slag [absorbance]"),
+        "400,500,600,class\n"
+        + "".join(f"{row.partition(',')[2]},{row.split(',')[0]}\n" for row in ROWS.split()),
+        "Ore - logged 2024-03-01\nCorrect for absorbance: false\nHumidity,45,%"
+        + "\nclass,origin,state,400,500,600\n"
+        + "".join(
+            row.replace(",", f",AU,{state},", 1) + "\n"
+            for row, state in zip(ROWS.split(), ("WA", "WA", "SD"), strict=True)
+        ),
+        "Sample (log 1/R),400,500,600\n" + ABSORBANCE,
+        "Mode: ABS\nclass,400,500,600\n" + ABSORBANCE,
+        "class,b1,b2,b3\nwavelength,400,500,600\nFWHM,8,8,8\n" + ROWS + "Mean,1,1,1\nStd Dev,0,0,0",
+        ",Wellenlänge (nm),ore,ore,slag\n0,400,10,20,50\n1,500,20,40,50\n2,600,40,50,80",
         "ABS and other plastics\nclass,400,500,600\n" + ROWS,
         "class,400,500,600\ndark,700,702,699\nWhite reference,30000,41000,39000\n" + ROWS,
         "class,400,500,600\nDark,0,0,0.001\nReference,1,1,0.999\n" + ROWS,
@@ -161,6 +173,12 @@ COUNTS = "class,400,500,600\nDark,100,100,100\nReference,10100,10100,10100\n"
             "wavelengths repeat",
             None,
         ),
+        (
+            "Sample,Set,400,500,600\nore,a,.1,.2,.4\nore,b,.2,.4,.5\nslag,b,.5,.5,.8",
+            "'Sample' .* 'Set'",
+            {"class_column": "1"},
+        ),
+        ("Unit,%\nclass,400,500,600\n" + ROWS, "speaks of percent", {"quantity": "reflectance"}),
         ("nm red ore slag stone\n" + COLUMNS, "5 headings over 4 columns", None),
         ("Ash,a,b,c\n8.2,.1,.2,.3\n7.1,.1,.2,.3\n9.4,.1,.2,.3\n7.7,.1,.2,.3", "not in order", None),
     ],
@@ -170,6 +188,13 @@ def test_a_refusal_names_the_cause_and_the_option_that_settles_it(read, text, ca
         read(text)
     if option:
         check(read(text, **option), grid=None if "layout" in option else (400, 500, 600))
+
+
+def test_one_specimen_without_headings_is_named_after_its_file(read):
+    text = "Data from a probe\nNumber of Pixels:\t3\n>>>Begin<<<\n400\t.1\n500\t.2\n600\t.4"
+    with pytest.raises(DriverError, match="--layout columns"):
+        read(text)
+    check(read(text, layout="columns"), {"l": [[0.1, 0.2, 0.4]]})
 
 
 def test_dark_and_white_chocolate_stay_classes(read):

@@ -114,6 +114,7 @@ def test_no_valve_opens_without_its_watchdog(kind, make, cause):
     [
         (Wago, (), "neither"),
         (Wago, ((4096, 3),), "does not start its watchdog"),
+        (Wago, ((4096, 3), (4097, 0xFFFF)), "does not start its watchdog"),
         (Wago, ((4096, 30), (4097, 0xFFFF), (4099, 1)), None),
         (LockedBeckhoff, ((0x1120, 3000),), None),
     ],
