@@ -9,6 +9,7 @@ from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.labels import BACKGROUND_NAME
 
 FOLDS = 5
+GROUPS_AN_INPUT = 1 << 32  # each recording or library has a range of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Samples:
     names: tuple[str, ...]
     spectra: Floats  # (samples, bands)
     targets: Integers  # indices into `names`
-    groups: Integers  # the same for samples of one object, specimen or block
+    groups: Integers  # the same for those of one object, stroke or specimen; -1 between two slabs
     wavelengths_nm: Floats | None = None
     from_library: bool = False  # at least some of them
 
@@ -54,12 +55,20 @@ class Samples:
         return self.take(np.sort(np.concatenate(drawn)))
 
     def folds(self) -> Integers:
-        """Each sample's fold. Groups stay whole; a class that would be held out whole gets -1."""
-        fold_of: dict[int, int] = {}
-        for target in range(len(self.names)):
-            for group in np.unique(self.groups[self.targets == target]).tolist():
+        """Each sample's fold. Groups stay whole, and so do inputs where each class has several.
+
+        A class that would be held out whole gets -1.
+        """
+        inputs, members = (
+            self.groups // GROUPS_AN_INPUT,
+            np.arange(len(self.names))[:, None] == self.targets,
+        )
+        has_several = all(len(np.unique(inputs[own & (inputs >= 0)])) > 1 for own in members)
+        groups, fold_of = inputs if has_several else self.groups, dict[int, int]()
+        for own in members:
+            for group in np.unique(groups[own]).tolist():
                 fold_of.setdefault(group, len(fold_of) % FOLDS)
-        folds = np.array([fold_of[group] for group in self.groups.tolist()])
+        folds = np.array([fold_of[group] for group in groups.tolist()])
         for target in range(len(self.names)):
             if len(set(folds[self.targets == target])) == 1:
                 folds[self.targets == target] = -1

@@ -11,6 +11,8 @@ from sorter.cli import options
 from sorter.cli.command import Command
 from sorter.cli.console import print_table, progress_display
 
+_STEADY_SHARE = 0.98
+
 
 class TrainCommand(Command):
     """Names the classifiers only when help is asked for: their table is slow to import."""
@@ -124,6 +126,11 @@ def train(
     data = ", from simulated data" * model.training["simulated"]
     print(f"Wrote {out}: {model.method}, foreground {model.foreground.kind}{data}.")
     print(f"One core here labels {model.training['lines_per_second']:,} lines/s with it.")
+    if (kept := model.training["kept_in_other_light"]) < _STEADY_SHARE:
+        print(
+            f"It depends on the light: with a quarter less or more, only {kept:.0%} of the goods "
+            "keep their label. Calibrate often."
+        )
     if model.pieces:
         print(f"It splits clumps into pieces of about {model.pieces.typical_pixels:,.0f} pixels.")
     elif model.foreground.kind != "none":
@@ -137,8 +144,13 @@ def _print_training(training: dict[str, Any]) -> None:
 
     tables: list[list[Sequence[object]]] = []
     if rows := training.get("leaderboard"):
-        figures = [(marked(row), row["accuracy"], row["lines_per_second"]) for row in rows]
-        tables.append([("  pixels by", "held-out accuracy", "lines/s"), *figures])
+        figures = [
+            (marked(row), row["accuracy"], row["under_changes"], row["lines_per_second"])
+            for row in rows
+        ]
+        tables.append(
+            [("  pixels by", "held-out accuracy", "under changes", "about lines/s"), *figures]
+        )
     if rows := training.get("object_leaderboard"):
         tables.append(
             [("  objects by", "held-out accuracy"), *((marked(r), r["accuracy"]) for r in rows)]

@@ -17,7 +17,7 @@ from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.object_classifier import Moments
 from sorter_models.preprocessing.context import spacing
 from sorter_models.preprocessing.grids import covered, resampling
-from sorter_models.samples import Samples
+from sorter_models.samples import GROUPS_AN_INPUT, Samples
 from sorter_models.sensor.bands import band_mismatch
 from sorter_models.stages import Linear
 from sorter_models.training.object_fitting import TrainingObjects
@@ -26,13 +26,12 @@ log = logging.getLogger("sorter")
 
 MAX_CLASS_PIXELS, MIN_CLASS_PIXELS = 20_000, 10
 
-_MIN_OBJECT_PIXELS, _MIN_OBJECTS = 30, 5
-_BLOCKS = 10  # into which a class is cut, along the belt, where it does not come as objects
-_GROUPS_AN_INPUT = 1 << 32
+_MIN_OBJECT_PIXELS, _LARGEST_SHARE = 30, 0.8
+_SLABS, _GUARD_PIXELS = 5, 1
 
 
 class Sampler:
-    """Groups are objects where a class comes as several, else blocks; in a library, specimens."""
+    """Groups are objects, strokes or slabs; in a library, specimens."""
 
     def __init__(self, inputs: list[Labelled], progress: Progress) -> None:
         self._inputs, self._progress = inputs, progress
@@ -51,7 +50,7 @@ class Sampler:
         grids.sort(key=lambda grid: grid[1] is None)
         grids += [(library.bands, library.wavelengths_nm) for library in libraries.values()]
         for number, (path, library) in enumerate(libraries.items(), len(self._inputs)):
-            self._add_library(path, library, *grids[0], number * _GROUPS_AN_INPUT)
+            self._add_library(path, library, *grids[0], number * GROUPS_AN_INPUT)
 
         names = sorted(self._spectra, key=lambda name: name != BACKGROUND_NAME)
         counts = [sum(map(len, self._spectra[name])) for name in names]
@@ -85,7 +84,7 @@ class Sampler:
                     np.add.at(total, components[span][inside], values**power)
                 self._progress(f"Measuring objects in {recording.name}", span.stop, recording.lines)
             for index, (name, area) in _winners(item, components, share).items():
-                group = number * _GROUPS_AN_INPUT + index
+                group = number * GROUPS_AN_INPUT + index
                 rows.append((classes.index(name) + 1, group, area, sums[:, index] / area))
         labels, groups, areas = np.array([row[:3] for row in rows], np.int64).reshape(-1, 3).T
         moments = np.reshape([row[3] for row in rows], (-1, 2, len(channels.matrix)))
@@ -105,7 +104,8 @@ class Sampler:
                 totals[name] += int(np.count_nonzero(item.mask.labels == value))
         for number, item in enumerate(self._inputs):
             recording, names = item.recording, item.mask.names
-            groups = _groups(item, self._components[number]) + np.int64(number * _GROUPS_AN_INPUT)
+            groups = _groups(item, self._components[number])
+            groups[groups >= 0] += number * GROUPS_AN_INPUT
             chances = np.array([0, *(MAX_CLASS_PIXELS / max(totals[name], 1) for name in names)])
             for span in block_spans(recording.store):
                 labels = item.mask.labels[span]
@@ -168,11 +168,29 @@ def _winners(item: Labelled, components: Integers, share: float) -> dict[int, tu
 
 
 def _groups(item: Labelled, components: Integers) -> Integers:
-    groups, big = components.copy(), np.bincount(components.ravel()) >= _MIN_OBJECT_PIXELS
-    big[0] = False
+    """Objects or strokes. A class that is one patch is cut into slabs, with -1 between them."""
+    from skimage.measure import label
+
+    groups, first = components.astype(np.int64), int(components.max()) + 1
     for value in range(1, len(item.mask.names) + 1):
         where = item.mask.labels == value
-        own = components[where]
-        if len(np.unique(own[big[own]])) < _MIN_OBJECTS or big[own].mean() < 0.8:
-            groups[where] = len(big) + value * _BLOCKS + np.arange(len(own)) * _BLOCKS // len(own)
+        if _are_several(components[where]):
+            continue
+        own = label(where, connectivity=2)[where]
+        if not _are_several(own):
+            own = _slabs(max(np.nonzero(where), key=np.ptp)) if len(own) else own
+        groups[where] = np.where(own < 0, -1, first + own)
+        first += int(own.max(initial=0)) + 1
     return groups
+
+
+def _are_several(patches: Integers) -> bool:
+    areas = np.bincount(patches, minlength=1)[1:]
+    return bool(len(patches)) and bool(0 < areas.max(initial=0) <= _LARGEST_SHARE * len(patches))
+
+
+def _slabs(places: Integers) -> Integers:
+    cuts = np.quantile(places, np.arange(1, _SLABS) / _SLABS, method="lower") + 0.5
+    slabs = np.searchsorted(cuts, places)
+    is_between = np.abs(places[:, None] - cuts).min(axis=1) < _GUARD_PIXELS
+    return slabs if is_between.mean() > 0.5 else np.where(is_between, -1, slabs)

@@ -31,7 +31,7 @@ from sorter_models.foreground import FOREGROUNDS
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
 from sorter_models.samples import Samples
-from sorter_models.training import selection
+from sorter_models.training import cost, selection
 from sorter_models.training.choices import AUTO, OFF, VOTE, Choices
 from sorter_models.training.fitting import complete, fit_model
 from sorter_models.training.object_fitting import (
@@ -149,7 +149,7 @@ def _fit_pixels(
     def fitted(choices: Choices) -> Model:
         progress("Fitting the model", 0, 0)
         model = complete(fit_model(samples, choices), samples, choices)
-        rate = round(selection.line_rate(model, samples, pixels))
+        rate = round(cost.timed_rate(model, samples, pixels))
         return replace(model, training=model.training | {"lines_per_second": rate})
 
     trials, chosen = [], None
@@ -157,21 +157,20 @@ def _fit_pixels(
         trials = selection.try_pixel_methods(samples, choices, pixels, progress)
     for chosen in selection.best_first(trials, wanted_rate):
         model = fitted(chosen.choices)  # on all samples it may be slower than in its trial
-        if (
-            model.training["lines_per_second"] >= wanted_rate
-            or chosen.lines_per_second < wanted_rate
-        ):
+        reckoned = cost.reckoned_rate(model, pixels)
+        if reckoned >= wanted_rate or chosen.lines_per_second < wanted_rate:
             break
-        chosen.lines_per_second = model.training["lines_per_second"]
+        chosen.lines_per_second = reckoned
     if chosen:
         board = [
             {
                 "method": trial.method,
                 "accuracy": round(trial.accuracy, 4),
+                "under_changes": round(trial.lasting, 4),
                 "lines_per_second": round(trial.lines_per_second),
                 "chosen": trial is chosen,
             }
-            for trial in sorted(trials, key=lambda trial: -trial.accuracy)
+            for trial in sorted(trials, key=lambda trial: -trial.score)
         ]
         model = replace(model, training=model.training | {"leaderboard": board})
     elif choices.classifier == AUTO:

@@ -77,7 +77,7 @@ def test_without_splitting_a_crowd_raises_an_alarm(data, grain_model, name):
 
 def test_coffee_beans_in_heaps_with_shadows(data, tmp_path):
     scan, model = data / "coffee/coffee.hdr", tmp_path / "m.model"
-    lesson = ("--scan", scan, "--mask", scan.with_name("mask.hdr"), "--classifier", "lda")
+    lesson = ("--scan", scan, "--mask", scan.with_name("mask.hdr"))
     assert "--split" in "".join(vars(call_sorter("train", *lesson, "--out", model)).values())
     call_sorter(
         "replay", scan, "--model", model, "--object-pixels", 370, "--object-map", "--out", tmp_path
@@ -88,7 +88,10 @@ def test_coffee_beans_in_heaps_with_shadows(data, tmp_path):
     print(f"coffee: {alone} alone in {len(objects_in(tmp_path))} objects")
     assert alone >= 15
     assert len(objects_in(tmp_path)) <= 21
-    assert "is a guess" in call_sorter("train", *lesson, "--split", "--out", model).stderr
+    assert (
+        "is a guess"
+        in call_sorter("train", *lesson, "--classifier", "lda", "--split", "--out", model).stderr
+    )
 
 
 @pytest.mark.parametrize(("name", "watershed"), [("nuts", 1), ("sorghum", 1), ("pebbles", 0.753)])

@@ -32,6 +32,7 @@ class Choices:
     object_features: str | None = None
     grade: str = OFF
     seed: int = 0
+    varied: bool = False  # its samples are taught under everyday changes
 
     def __post_init__(self) -> None:
         for setting, value, allowed in (

@@ -22,6 +22,7 @@ from sorter_models.preprocessing.reduction import REDUCTIONS, variance_shares
 from sorter_models.samples import Samples
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear, apply_all, fold
+from sorter_models.training import changes
 from sorter_models.training.choices import AUTO, OFF, Choices
 from sorter_models.unknown import fit_detector
 
@@ -58,6 +59,7 @@ def fit_model(samples: Samples, choices: Choices, *, quick: bool = False) -> Mod
         f"{choices.classifier} needs at least two classes; add one, or use gml",
     )
 
+    taught = changes.varied(taught, choices.seed) if choices.varied else taught
     stages, features = fit_steps(choices.preprocess, taught.spectra.astype(float), grid)
     shares, method = variance_shares(features), CLASSIFIERS[choices.classifier]
     own_count = choices.classifier == "pls-da" and choices.reduce == "none"
@@ -114,11 +116,19 @@ def complete(model: Model, samples: Samples, choices: Choices) -> Model:
         with without_warnings():
             detector = fit_detector(few, model.kept, choices.unknown, _principal(model, choices))
         model = replace(model, unknown=detector)
+    training["kept_in_other_light"] = _kept_in_other_light(model, few)
     right = label_spectra(model, samples.spectra) == samples.targets + (not samples.has_belt)
     recalls = np.bincount(samples.targets, right) / samples.counts
     for key, values in (("pixels", samples.counts), ("recall", recalls)):
         training[key] = dict(zip(samples.names, values.tolist(), strict=True))
     return replace(model, training=training)
+
+
+def _kept_in_other_light(model: Model, samples: Samples) -> float:
+    """The share of the goods that keep their label in less light or in more: the lower."""
+    goods = samples.goods().spectra
+    usual, *others = (label_spectra(model, goods * (1 + changes.LIGHT * n)) for n in (0, -1, 1))
+    return round(min(float(np.mean(other == usual)) for other in others), 4)
 
 
 def _principal(model: Model, choices: Choices) -> Floats | None:
@@ -164,4 +174,10 @@ def _with_grader(
 def _describe(choices: Choices, features: int) -> str:
     steps = [*choices.preprocess, *[f"{choices.reduce}({features})"] * (choices.reduce != "none")]
     classifier = choices.classifier + (f"({choices.kernel})" if choices.kernel else "")
-    return " + ".join([*steps, "target detection" if classifier == "wavelet" else classifier])
+    return " + ".join(
+        [
+            *["varied"] * choices.varied,
+            *steps,
+            "target detection" if classifier == "wavelet" else classifier,
+        ]
+    )

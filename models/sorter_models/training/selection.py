@@ -1,7 +1,6 @@
-"""`auto`: comparing methods by cross-validation, and by their speed on this machine."""
+"""`auto`: comparing methods by cross-validation, as taught and under everyday changes."""
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -9,24 +8,27 @@ import numpy as np
 
 from sorter_models.arrays import Array, Integers
 from sorter_models.errors import ModelError
-from sorter_models.labelling.pixel_labeller import PixelLabeller, label_spectra
-from sorter_models.model import Model
+from sorter_models.labelling.pixel_labeller import label_spectra
 from sorter_models.samples import Samples
-from sorter_models.sensor.calibration import Calibration
+from sorter_models.training.changes import under_each_change
 from sorter_models.training.choices import AUTO, VOTE, Choices
+from sorter_models.training.cost import reckoned_rate
 from sorter_models.training.fitting import fit_model
 from sorter_models.training.object_fitting import TrainingObjects, cross_validate_objects
 
-TIE = 0.002  # of balanced accuracy
+TIE, _CLEARLY_WORSE = 0.002, 0.02  # of balanced accuracy
 
-# The simplest first.
+_VARIED = ("varied",)  # in place of steps: its samples are taught under everyday changes
+# The cheapest first. GML is not taught so, as its classes would then take in the shadows too.
 _PIXEL_CANDIDATES: tuple[tuple[tuple[str, ...], str, int | None], ...] = (
     ((), "lda", None),
+    (_VARIED, "lda", None),
     ((), "gml", None),
     ((), "gml", 16),
     (("snv",), "lda", None),
     (("snv",), "gml", None),
     ((), "svm", None),
+    (_VARIED, "svm", None),
     (("snv",), "svm", None),
     ((), "sam", None),
     (("derivative",), "sam", None),
@@ -43,7 +45,6 @@ _OBJECT_CANDIDATES = (
     ("gradient-boosting", "all"),
 )
 _TRIAL_PER_CLASS, _TRIAL_IN_ALL = 1500, 5000
-_TIMED_LINES = 16
 
 Progress = Callable[[str, int, int], None]
 
@@ -53,45 +54,60 @@ class Trial:
     choices: Choices
     method: str
     accuracy: float  # balanced, on held-out groups
-    lines_per_second: float
+    lasting: float  # the same under the changes: halfway between their mean and their worst
+    lines_per_second: float  # as reckoned
     samples: Samples
     held_out_labels: Integers
+
+    @property
+    def score(self) -> float:
+        return (self.accuracy + self.lasting) / 2
 
 
 def try_pixel_methods(
     samples: Samples, choices: Choices, pixels: int, progress: Progress
 ) -> list[Trial]:
     """The trials, simplest first; none where no class of goods has two groups."""
-    few = samples.at_most(_TRIAL_PER_CLASS, _TRIAL_IN_ALL, choices.seed)
+    few = samples.take(samples.groups >= 0).at_most(_TRIAL_PER_CLASS, _TRIAL_IN_ALL, choices.seed)
     folds, candidates = few.folds(), list(dict.fromkeys(_candidates(choices, few)))
     scored, trials = folds >= 0, {}
+    versions = np.stack([few.spectra, *under_each_change(few, choices.seed)])
     for number, candidate in enumerate(
         candidates if scored[few.targets >= few.has_belt].any() else ()
     ):
         progress("Comparing methods", number, len(candidates))
-        labels = np.zeros(len(folds), np.int64)
+        labels = np.zeros(versions.shape[:2], np.int64)
         try:
             for fold in set(folds[scored].tolist()):
                 model = fit_model(few.take(folds != fold), candidate, quick=True)
-                labels[folds == fold] = label_spectra(model, few.spectra[folds == fold])
+                held = versions[:, folds == fold].reshape(-1, versions.shape[2])
+                labels[:, folds == fold] = label_spectra(model, held).reshape(len(versions), -1)
         except ModelError:
             continue  # it needs more bands, classes or samples than there are
         right = labels == few.targets + (not few.has_belt)
-        accuracy = balanced_accuracy(right[scored], few.targets[scored])
-        rate = line_rate(model, few, pixels)
-        trials[model.method] = Trial(candidate, model.method, accuracy, rate, few, labels)
+        accuracy, *changed = (balanced_accuracy(r[scored], few.targets[scored]) for r in right)
+        figures = (
+            accuracy,
+            float(np.mean(changed) + min(changed)) / 2,
+            reckoned_rate(model, pixels),
+        )
+        trials[model.method] = Trial(candidate, model.method, *figures, few, labels[0])
     return list(trials.values())
 
 
 def best_first(trials: list[Trial], wanted_rate: float) -> Iterator[Trial]:
-    """Those that hold the rate by accuracy, the simpler on a tie; then the others by speed."""
+    """Those that hold the rate by how they last, the simpler on a tie; then the others by speed.
+
+    One that is clearly worse as taught does not count, however well it lasts.
+    """
     fast = [trial for trial in trials if trial.lines_per_second >= wanted_rate]
     slow = [trial for trial in trials if trial not in fast]
     while fast:
-        best = max(trial.accuracy for trial in fast)
-        samples = fast[0].samples
-        tie = _tie(best, len(samples.goods().targets)) if samples.from_library else TIE
-        fast.remove(chosen := next(trial for trial in fast if trial.accuracy >= best - tie))
+        samples, best = fast[0].samples, max(trial.accuracy for trial in fast)
+        count = len(samples.goods().targets) if samples.from_library else math.inf
+        good = [t for t in fast if t.accuracy >= best - max(_CLEARLY_WORSE, _tie(best, count))]
+        best = max(trial.score for trial in good)
+        fast.remove(chosen := next(t for t in good if t.score >= best - _tie(best, count)))
         yield chosen
     yield from sorted(slow, key=lambda trial: -trial.lines_per_second)
 
@@ -117,26 +133,13 @@ def simplest_of_the_best(results: dict[tuple[str, str], float], objects: int) ->
     return next(key for key, accuracy in results.items() if accuracy >= best - _tie(best, objects))
 
 
-def _tie(accuracy: float, count: int) -> float:
+def _tie(accuracy: float, count: float) -> float:
     """Objects and library spectra are few, so a lead within one standard error is a tie."""
     return max(TIE, math.sqrt(accuracy * (1 - accuracy) / count))
 
 
 def balanced_accuracy(right: Array, targets: Integers) -> float:
     return float(np.mean([right[targets == target].mean() for target in np.unique(targets)]))
-
-
-def line_rate(model: Model, samples: Samples, pixels: int) -> float:
-    """Lines a second that one core labels, with the belt fully covered."""
-    goods = samples.goods().spectra
-    picks = np.random.default_rng(0).integers(len(goods), size=(_TIMED_LINES, pixels))
-    lines = np.ascontiguousarray(goods[picks].transpose(0, 2, 1), np.float32)
-    labeller, quickest = PixelLabeller(model, Calibration.from_scale(model.bands, pixels)), np.inf
-    for line in lines:  # the quickest is the one that nothing disturbed
-        started = time.perf_counter()
-        labeller.label(line[None])
-        quickest = min(quickest, time.perf_counter() - started)
-    return 1 / quickest
 
 
 def _candidates(choices: Choices, samples: Samples) -> Iterator[Choices]:
@@ -150,7 +153,7 @@ def _candidates(choices: Choices, samples: Samples) -> Iterator[Choices]:
     def sensitivity(candidate: tuple[tuple[str, ...], str, int | None]) -> tuple[bool, bool]:
         return candidate[1] not in _BY_ANGLE, not candidate[0]
 
-    ordered = list(_PIXEL_CANDIDATES)
+    ordered = [e for e in _PIXEL_CANDIDATES if e[0] != _VARIED or not samples.from_library]
     if samples.from_library and choices.foreground == "class":
         # Dull goods differ from a belt by brightness, and a derivative drowns them in camera noise.
         ordered = [entry for entry in ordered if not entry[0] and entry[1] not in _BY_ANGLE]
@@ -159,11 +162,13 @@ def _candidates(choices: Choices, samples: Samples) -> Iterator[Choices]:
     for steps, classifier, components in ordered:
         if choices.kernel and classifier != "svm":
             continue
+        steps, varied = ((), True) if steps == _VARIED else (steps, False)
         yield replace(
             choices,
             preprocess=choices.preprocess + (() if choices.names_a_transform else steps),
             classifier=classifier,
             components=choices.components or (None if choices.reduce else components),
+            varied=varied,
         )
 
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sorter_models.samples import GROUPS_AN_INPUT
 from sorter_models.training.choices import Choices
 from sorter_models.training.selection import (
     Trial,
@@ -33,10 +34,26 @@ def test_near_copies_do_not_flatter_the_score():
 def test_the_best_that_holds_the_rate_and_the_simpler_on_a_tie():
     figures = {"simple": (0.90, 900), "good": (0.950, 800), "tied": (0.951, 700), "slow": (1, 100)}
     samples = samples_of(minerals())
-    trials = [Trial(Choices(), name, *pair, samples, None) for name, pair in figures.items()]
+    trials = [
+        Trial(Choices(), name, pair[0], *pair, samples, None) for name, pair in figures.items()
+    ]
     assert [trial.method for trial in best_first(trials, 670)] == ["good", "tied", "simple", "slow"]
     assert next(best_first(trials, 50)).method == "slow"
     assert next(best_first(trials, 5000)).method == "simple"
+
+
+def test_what_lasts_goes_first_unless_it_is_clearly_worse_as_taught():
+    figures = {"brittle": (1, 0.7), "steady": (0.99, 0.98), "blind": (0.9, 0.9)}
+    samples = samples_of(minerals())
+    trials = [Trial(Choices(), name, *pair, 900, samples, None) for name, pair in figures.items()]
+    assert [trial.method for trial in best_first(trials, 670)] == ["steady", "brittle", "blind"]
+
+
+def test_recordings_are_held_out_whole_where_each_class_has_several():
+    samples = samples_of(minerals())
+    inputs = np.arange(len(samples.groups)) // 10 % 2
+    folds = replace(samples, groups=samples.groups + inputs * GROUPS_AN_INPUT).folds()
+    assert (folds == inputs).all()
 
 
 def test_among_few_objects_one_more_right_is_a_tie():
