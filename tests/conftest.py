@@ -14,6 +14,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 REAL_DATA = Path(os.environ.get("SORTER_TEST_DATA") or Path(__file__).parents[2] / "shared/data")
 
 
+def pytest_collection_modifyitems(items):
+    """One worker compiles the splitter at the start, so that the others find it in the cache."""
+    items.sort(key=lambda item: item.path.parent.name != "splitting")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The real scans, which may not be redistributed."""

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests import support
-from tests.support import SORTER, WAVELENGTHS, run_sorter, started, write_envi, write_mask
+from tests.support import SORTER, WAVELENGTHS, started, write_envi, write_mask
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def refused(belt, tmp_path, monkeypatch):
 
     def check(command, *causes):
         before = set(tmp_path.rglob("*"))
-        done = run_sorter(*command.split(), fails=True)
+        done = support.call_sorter(*command.split(), fails=True)
         assert all(cause in done.stderr.splitlines()[-1] for cause in causes), done.stderr
         assert (done.stdout, set(tmp_path.rglob("*"))) == ("", before)
 

@@ -25,6 +25,8 @@ class Grid:
 
     def __init__(self, table: Table, numbered: dict[int, Row]) -> None:
         self._table, self._numbers, self._rows = table, [*numbered], [*numbered.values()]
+        if len(numbered) * max(map(len, self._rows), default=0) > _MAX_CELLS:
+            raise DriverError(f"{table} has more than the {_MAX_CELLS:,} cells of a table")
         usual = statistics.median_high([*map(len, self._rows)] or [0])
         self._worded: list[int] = []  # the wide rows above the first of figures
         self._first = len(self._rows)
@@ -117,8 +119,6 @@ class Grid:
         while top and len(self._rows[top - 1]) == width:  # these too tell of each spectrum
             top -= 1
         rows = [self._rows[start], *self._rows[top:start], *self._rows[start + 1 :]]
-        if len(rows) * max(map(len, rows)) > _MAX_CELLS:
-            raise DriverError(f"{self._table} has more than the {_MAX_CELLS:,} cells of a table")
         turned = enumerate(zip_longest(*rows, fillvalue=""), 1)
         columns = {f"column {n}": [*cells] for n, cells in turned if any(cells[1:]) or cells[0]}
         first, *others = _axis_columns(columns)
