@@ -2,6 +2,8 @@
 
 import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -41,11 +43,16 @@ def load(path: Path) -> Array:
     return array if len(pages) > 1 else array[0]
 
 
-def _opened(path: Path) -> Any:
-    from tifffile import TiffFile
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    from tifffile import TiffFile, TiffFileError
 
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
-    return TiffFile(path)
+    try:
+        with TiffFile(path) as file:
+            yield file
+    except TiffFileError as error:
+        raise DriverError(f"{path} is damaged ({error}); save it again") from error
 
 
 def _pages(path: Path, file: Any) -> list[Any]:
