@@ -50,6 +50,12 @@ class Sorting(Table, frozen=True):
     share: Share = defaults.WINNING_SHARE
     threads: Count = 1
     object_pixels: Index | None = None  # None leaves splitting to the model, and 0 switches it off
+    follow_light: bool = False
+    white_strip_pixels: tuple[Index, Index] | None = None
+
+    def __post_init__(self) -> None:
+        if self.white_strip_pixels and not self.follow_light:
+            raise ValueError("`white_strip_pixels` does nothing without `follow_light = true`")
 
 
 class Belt(Table, frozen=True):

@@ -11,13 +11,14 @@ from sorter.sorting.describing import Describer, Whole
 from sorter.sorting.objects import SortedObject
 from sorter_drivers.lines import LineFormat
 from sorter_models import model_file
-from sorter_models.arrays import Floats, Integers, Labels
+from sorter_models.arrays import Array, Floats, Integers, Labels
 from sorter_models.kernels.vectors import padded
 from sorter_models.labelling.pixel_labeller import Labelled, PixelLabeller
 from sorter_models.labelling.team import LabellingTeam
 from sorter_models.model import Model
 from sorter_models.object_classifier import Moments
 from sorter_models.sensor.calibration import Calibration
+from sorter_models.sensor.light import LightFollower
 from sorter_models.splitting.pieces import Pieces
 from sorter_models.votes import records
 from sorter_models.votes.components import Decisions
@@ -65,7 +66,10 @@ class Engine:
             PixelLabeller(model, calibration, brightness=bool(pieces))
             for _ in range(sorting.threads)
         )
-        self.label = LabellingTeam(labeller, others).label if others else labeller.label
+        self._label = LabellingTeam(labeller, others).label if others else labeller.label
+        self._labellers = (labeller, *others)
+        self.light = _follower(model, calibration, sorting)
+        self.label = self._label_and_probe if self.light else self._label
         self._threads = sorting.threads
         self._model = model
         self._unmixing_memory = np.zeros((2, classes, padded(pixels) + 2), np.float32)
@@ -81,7 +85,7 @@ class Engine:
 
     def compile(self, format: LineFormat) -> None:
         """Run every kernel once and claim all memory, before the first line, leaving no trace."""
-        self.label(np.zeros((self._threads, format.bands, format.pixels), format.dtype))
+        self._label(np.zeros((self._threads, format.bands, format.pixels), format.dtype))
         self.vote(self.label(format.empty(0)))
         self._object_vote.claim_memory()
         self.cut(0)
@@ -89,6 +93,22 @@ class Engine:
         measure(np.zeros((0, 4), np.int64), np.zeros(0), 0)
         if objects := self._model.object_classifier:
             objects.decide(Moments(*np.zeros((2, 1, len(objects.channels.matrix)))))
+
+    def room(self, lines: int) -> int:
+        """How many of these may be labelled at once: the light may be corrected after them."""
+        return min(lines, self.light.until_look) if self.light else lines
+
+    def _label_and_probe(self, raw: Array) -> Labelled:
+        labelled, light = self._label(raw), self.light
+        assert light
+        if light.strip:  # which is no object
+            labelled.labels[:, light.strip] = 0
+        is_due = len(raw) == light.until_look
+        return labelled._replace(probe=light.probe(raw[-1])) if is_due else labelled
+
+    def _rescale(self, calibration: Calibration) -> None:
+        for labeller in self._labellers:
+            labeller.rescale(calibration)
 
     def vote(self, labelled: Labelled) -> Result:
         return self.vote_objects(labelled, self.vote_window(labelled.labels))
@@ -98,7 +118,11 @@ class Engine:
         return self._window_vote.vote(labels) if self._has_belt else labels
 
     def vote_objects(self, labelled: Labelled, window: Labels) -> Result:
-        labels, values, rows, brightness = labelled
+        labels, values, rows, brightness, probe = labelled
+        if light := self.light:
+            light.until_look -= len(labels)
+            if probe is not None and (corrected := light.look(probe, labels[-1])):
+                self._rescale(corrected)
         first, abundances = self.next_line, None
         self.next_line += len(labels)
         if self._model.grader and values is not None and rows is not None:
@@ -143,6 +167,9 @@ class Engine:
         result = old.vote(Labelled(old._no_lines)) if same else old._close(records.MODEL_CHANGED)
         self.next_line = old.next_line
         self.describer.take_over(old.describer, same=same)
+        if self.light and old.light and np.array_equal(self.light.base.gain, old.light.base.gain):
+            self.light = old.light
+            self._rescale(self.light.calibration)
         if same:
             self._window_vote, self._object_vote = old._window_vote, old._object_vote
             self._unmixing_memory = old._unmixing_memory
@@ -178,6 +205,24 @@ def pieces_for(model: Model, object_pixels: int | None) -> Pieces | None:
         )
     with user_errors("object_pixels"):
         return replace(model.pieces or Pieces(object_pixels), typical_pixels=object_pixels)
+
+
+def _follower(model: Model, calibration: Calibration, sorting: Sorting) -> LightFollower | None:
+    if not sorting.follow_light:
+        return None
+    if not (strip := sorting.white_strip_pixels):
+        if model.foreground.kind == "none":
+            raise SorterError(
+                "the model has no foreground, so it finds no empty belt to follow the light by; "
+                "give `white_strip_pixels`"
+            )
+        return LightFollower(calibration, None)
+    if not strip[0] <= strip[1] < calibration.pixels:
+        raise SorterError(
+            f"`white_strip_pixels` is the first and the last of the pixels 0 to "
+            f"{calibration.pixels - 1}, not {list(strip)}"
+        )
+    return LightFollower(calibration, slice(strip[0], strip[1] + 1))
 
 
 def _check(sorting: Sorting, max_object_lines: int) -> None:

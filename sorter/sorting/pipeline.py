@@ -1,5 +1,7 @@
 """The sorter's engine for programs that bring their own lines."""
 
+from typing import Any
+
 import numpy as np
 
 from sorter import defaults
@@ -29,17 +31,25 @@ class Pipeline:
         max_object_lines: int = defaults.MAX_OBJECT_LINES,
         threads: int = 1,
         object_pixels: int | None = None,
+        follow_light: bool = False,
+        white_strip_pixels: tuple[int, int] | None = None,
     ) -> None:
-        sorting = Sorting(min_pixels, window, share, threads, object_pixels)
+        light = (follow_light or bool(white_strip_pixels), white_strip_pixels)
+        sorting = Sorting(min_pixels, window, share, threads, object_pixels, *light)
         self._engine = Engine(as_model(model), calibration, sorting, max_object_lines)
 
     def feed(self, lines: Array) -> Result:
         """Take one raw line (bands, pixels), or several (lines, bands, pixels)."""
-        lines = np.asarray(lines)
+        lines, engine, results = np.asarray(lines), self._engine, []
+        lines = lines[None] if lines.ndim == 2 else lines
         try:
-            return self._engine.vote(self._engine.label(lines[None] if lines.ndim == 2 else lines))
+            while engine.light and lines.ndim and (room := engine.room(len(lines))) < len(lines):
+                results.append(engine.vote(engine.label(lines[:room])))
+                lines = lines[room:]
+            last = engine.vote(engine.label(lines))
         except ModelError as error:
             raise SorterError(str(error)) from error
+        return _joined([*results, last]) if results else last
 
     def skip(self, lines: int) -> Result:
         """Account for lines that passed unseen. Objects beside the gap are flagged "gap".
@@ -53,3 +63,17 @@ class Pipeline:
     def finish(self) -> Result:
         """End the stream: decide the objects that are still under the camera."""
         return self._engine.finish()
+
+
+def _joined(results: list[Result]) -> Result:
+    def stacked(name: str) -> Any:
+        parts = [part for result in results if (part := getattr(result, name)) is not None]
+        return np.concatenate(parts) if parts else None
+
+    images = ("pixels", "window", "voted", "voted_lines", "abundances", "runs")
+    return Result(
+        results[0].first_line,
+        objects=[item for result in results for item in result.objects],
+        wholes={id: whole for result in results for id, whole in (result.wholes or {}).items()},
+        **{name: stacked(name) for name in images},
+    )

@@ -17,6 +17,7 @@ _CLUMPS = (
     "much of the material is in clumps, and the rejects in them pass; train with --split, or set "
     "`object_pixels` under [sorting]"
 )
+_RECALIBRATE = "check the lamps, clean the belt and the lens, and calibrate again"
 _OUTVOTED = (
     'most of what is to be rejected is outvoted by the material around it; use mode = "patches" '
     "under [ejector]"
@@ -46,12 +47,14 @@ class Lookout:
         self.newest = None
         if not (decider.planner and decider.planner.by_lines):  # bulk material has no gaps
             health.set_alarm("endless_object", self._endless.alarm_at(decider.engine.next_line))
-        self.review_crowding()
+        self.review_material()
 
-    def review_crowding(self) -> None:
+    def review_material(self) -> None:
         planner, engine = self._decider.planner, self._decider.engine
         fires_at_objects = not (planner and planner.by_lines)
         has_clumps = fires_at_objects and not engine.pieces and self._clumps.are_many
+        problem = engine.light and engine.light.problem
+        self._health.set_alarm("light_lost", f"{problem}; {_RECALIBRATE}" if problem else None)
         self._health.set_alarm("clumps", _CLUMPS if has_clumps else None)
         if planner and planner.lines and planner.lines.tally[2] >= _ENOUGH_PIXELS:
             pixels, goods, rejects, outvoted = planner.lines.tally

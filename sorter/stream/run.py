@@ -80,13 +80,15 @@ class Run:
         if self._script:
             self._script.catch_up(0, decider)
         decider.finish()
-        self._lookout.review_crowding()
+        self._lookout.review_material()
         self._see_last_pulses_out()
 
     def _sort_batch(self, batch: Batch) -> None:
         wanted = True
         if self._script:
             batch, wanted = self._script.trim(batch, self._decider)
+        if (room := self._decider.engine.room(len(batch.stamps))) < len(batch.stamps):
+            batch = batch.head(room)
         started_us = now_us()
         labels = self._decider.label(batch.frames)
         labelled_us = now_us()

@@ -113,7 +113,7 @@ class Status:
         }
 
     def _counters(self) -> dict[str, Any]:
-        out, planner = self._out, self._decider.planner
+        out, planner, light = self._out, self._decider.planner, self._decider.engine.light
         return {
             **self._facts,
             "classes": list(self._decider.setup.model.classes),
@@ -124,6 +124,7 @@ class Status:
             **self.tally.objects(),
             "objects_by_air": dict(self.fates.counts),
             "neighbours": dict(planner.aimer.conflicts) if planner else None,
+            "light_correction": light.correction if light else None,
             "ejects": self.numbering.sent(EJECT),
             "swaps": self._decider.swaps,
             "actuator": out.actuator and out.actuator.facts(),

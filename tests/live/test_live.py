@@ -158,7 +158,11 @@ def test_the_valve_test(line):
         assert len(module.changes) == 6
 
 
-@pytest.mark.parametrize("splitting", ["", "object_pixels = 150"], ids=["whole", "split"])
+@pytest.mark.parametrize(
+    "splitting",
+    ["", "object_pixels = 150\nfollow_light = true"],
+    ids=["plain", "split and followed"],
+)
 def test_a_replay_repeats_an_eventful_live_run(line, belt, camera, splitting):
     camera.load(line.played, rate=2000, incomplete_every=331)
     near = EJECTOR.replace("= 200", "= 70").replace(f"= {RATE}", "= 2000")  # objects are cut

@@ -55,6 +55,9 @@ class Chain:
             else:
                 self._rest.append((stage, self.features))
 
+    def rescale(self, calibration: Calibration) -> None:
+        self._head.rescale(calibration)
+
     def run(self, raw: Array) -> None:
         self._head.apply(raw, self.first)
         current = self.first

@@ -22,6 +22,7 @@ class Labelled(NamedTuple):
     values: Floats | None = None  # (lines, channels, pixels), to be added up over objects
     grading_rows: Floats | None = None  # what the model's grader unmixes
     brightness: Floats | None = None  # (lines, pixels): mean reflectance, for splitting
+    probe: Floats | None = None  # of the last line, where the light is to be looked at
 
 
 class PixelLabeller:
@@ -100,6 +101,12 @@ class PixelLabeller:
                 grading.run(lines)
                 rows[span] = grading.features[: len(lines)]
         return Labelled(labels, values, rows, light)
+
+    def rescale(self, calibration: Calibration) -> None:
+        """To the same calibration with other gains."""
+        for chain in [self._adapter] if self._adapter else [self._chain, self._grading]:
+            if chain:
+                chain.rescale(calibration)
 
     def reduce(self, lines: Array) -> None:
         """Only the first step of `label`, for timing it. A few lines on the model's own bands."""

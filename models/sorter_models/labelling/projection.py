@@ -24,7 +24,7 @@ from sorter_models.kernels.vectors import (
     splat_tile,
     store,
 )
-from sorter_models.labelling.projection_plan import GROUP, Plan, make_plan
+from sorter_models.labelling.projection_plan import GROUP, Plan, make_plan, rescale
 from sorter_models.sensor.calibration import Calibration
 
 RAW_TYPES = frozenset(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32)))
@@ -43,7 +43,11 @@ class Projection:
         self, calibration: Calibration, matrix: Floats, offset: Floats, squared: Array | None = None
     ) -> None:
         self._plan = make_plan(calibration, matrix, offset, squared)
+        self._map = matrix.astype(np.float32), offset
         self._passes: dict[np.dtype[Any], Callable[[Array, Floats], None]] = {}
+
+    def rescale(self, calibration: Calibration) -> None:
+        rescale(self._plan, calibration, *self._map)
 
     def apply(self, raw: Array, features: Floats) -> None:
         """Fill `features` (lines, features, padded pixels) from `raw` (lines, bands, pixels)."""

@@ -48,9 +48,7 @@ def make_plan(
     width, groups = padded(pixels), -(-bands // GROUP)
 
     def in_reading_order(cells: Floats) -> Floats:
-        filled = np.pad(cells, ((0, groups * GROUP - bands), (0, width - pixels)))
-        ordered = aligned_zeros(groups, width // LANES, GROUP, LANES)
-        ordered[:] = filled.reshape(groups, GROUP, -1, LANES).transpose(0, 2, 1, 3)
+        _lay_out(cells, ordered := aligned_zeros(groups, width // LANES, GROUP, LANES))
         return ordered
 
     direct, derived, blends = _share_rows(matrix.astype(float))
@@ -83,6 +81,31 @@ def make_plan(
         derived=derived,
         blends=np.ascontiguousarray(blends, np.float32),
     )
+
+
+def rescale(plan: Plan, calibration: Calibration, matrix: Floats, offset: Floats) -> None:
+    """Bring a plan to a calibration that differs from its own only in the size of its gains."""
+    bands, pixels = calibration.bands, calibration.pixels
+    gain, at_zero = calibration.gain, calibration.dark * -calibration.gain
+    calibration.repairs.apply(at_zero[None])
+    _lay_out(gain, plan.gain)
+    if len(plan.squared):
+        _lay_out(at_zero * plan.squared.reshape(-1, 1)[:bands] * (gain != 0), plan.floor)
+    offsets = matrix @ at_zero + offset[:, None]
+    offsets[plan.derived] = (offset[plan.derived] - plan.blends @ offset[plan.direct])[:, None]
+    plan.offset[:, :pixels] = offsets
+    band, pixel, below, above, weight = calibration.repairs.cells
+    plan.cell_factors[:, 0] = (1 - weight) * gain[below, pixel]
+    plan.cell_factors[:, 1] = weight * gain[above, pixel]
+    plan.cell_factors[:, 3] = at_zero[band, pixel]
+
+
+def _lay_out(cells: Floats, ordered: Floats) -> None:
+    """In the order of reading."""
+    groups, vectors = ordered.shape[:2]
+    if cells.shape != (shape := (groups * GROUP, vectors * LANES)):
+        cells = np.pad(cells, ((0, shape[0] - len(cells)), (0, shape[1] - cells.shape[1])))
+    ordered[:] = cells.reshape(groups, GROUP, -1, LANES).transpose(0, 2, 1, 3)
 
 
 def _share_rows(matrix: Floats) -> tuple[Integers, Integers, Floats]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import statistics
 import threading
 import time
 from collections import deque
@@ -158,7 +159,9 @@ class LineWatch:
     def _review(self) -> dict[str, str]:
         line = self._view.stop - 1
         if line != self._sampled and (sample := self._view.sample(line)):
-            self._alarms.add(*sample)
+            raw, reflectance, labels = sample
+            factor = statistics.fmean(self.status.get("light_correction") or [1])
+            self._alarms.add(raw, reflectance * factor, labels)
         self._sampled = line
         problem = self._log and self._log.log.problem
         return self._alarms.review() | ({"object_log": problem} if problem else {})

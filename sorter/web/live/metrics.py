@@ -19,6 +19,7 @@ _ALARMS = (
     *("camera", "actuator", "encoder", "lines_lost", "ejections", "references", "reload"),
     *("recording", "light", "saturation", "unknown", "object_log", "behind"),
     *("darkness", "endless_object", "subscriber", "clock", "clumps", "outvoted"),
+    "light_lost",
 )
 
 Series = Mapping[tuple[str, ...], Any]
