@@ -4,10 +4,10 @@ import re
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables import words
+from sorter_drivers.tables.layouts.reading import Reading
+from sorter_drivers.tables.layouts.weighing import LEAD
 from sorter_drivers.tables.numbers import are_measured
-from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.table import Table
-from sorter_drivers.tables.weighing import LEAD
 from sorter_drivers.tables.words import Row, cell_at, counts_up
 
 _MOMENT = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*")

@@ -7,8 +7,8 @@ import numpy as np
 
 from sorter_drivers.lines import Array
 from sorter_drivers.tables import words
+from sorter_drivers.tables.layouts.reading import Reading
 from sorter_drivers.tables.positions import is_position
-from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.words import cell_at
 
 _WITH_UNIT = re.compile(r"(.*?)(?: ?[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]| / (.*)|[ _](Abs))")

@@ -12,13 +12,13 @@ from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array
 from sorter_drivers.tables import quantities, words
 from sorter_drivers.tables.classes import name_columns
+from sorter_drivers.tables.layouts.reading import Reading
+from sorter_drivers.tables.layouts.weighing import choose_reading, describe
 from sorter_drivers.tables.numbers import find_format
 from sorter_drivers.tables.positions import MIN_BANDS
-from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.remarks import read_remarks
 from sorter_drivers.tables.rows import read_rows
 from sorter_drivers.tables.table import Table
-from sorter_drivers.tables.weighing import choose_reading, describe
 from sorter_drivers.tables.words import cell_at
 from sorter_drivers.wavelengths import to_nanometres, unit_in
 

@@ -5,10 +5,10 @@ import numpy as np
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import MAX_BANDS
 from sorter_drivers.tables import words
-from sorter_drivers.tables.layouts import Grid
+from sorter_drivers.tables.layouts.grid import Grid
+from sorter_drivers.tables.layouts.reading import Reading
 from sorter_drivers.tables.numbers import NumberFormat, is_number
 from sorter_drivers.tables.positions import find_bands, is_figure
-from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.table import CHOICES, Table
 from sorter_drivers.tables.words import Row, cell_at
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables import words
-from sorter_drivers.tables.long_tables import gather, position_column
+from sorter_drivers.tables.layouts.long_tables import gather, position_column
+from sorter_drivers.tables.layouts.reading import Reading
 from sorter_drivers.tables.positions import MIN_BANDS, Bands, find_bands, is_figure
-from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.words import AXES, CLASS, INDEX, KIND, Row, cell_at, counts_up, is_axis
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables import words
+from sorter_drivers.tables.layouts.reading import Reading
 from sorter_drivers.tables.numbers import are_measured, is_number
 from sorter_drivers.tables.positions import find_bands
-from sorter_drivers.tables.reading import Reading
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.words import Row, cell_at, counts_up, is_axis
 
