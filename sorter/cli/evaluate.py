@@ -50,13 +50,7 @@ def evaluate(
         scores = sorter.evaluate(
             model,
             **inputs,
-            libraries=options.tables(
-                libraries,
-                layout=layout,
-                class_column=class_column,
-                decimal=decimal,
-                quantity=quantity,
-            ),
+            libraries=options.tables(libraries, layout, class_column, decimal, quantity),
             library_classes=options.listed(library_classes),
             min_pixels=defaults.MIN_PIXELS if min_pixels is None else min_pixels,
             window=defaults.WINDOW_LINES if window is None else window,

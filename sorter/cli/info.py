@@ -34,9 +34,7 @@ def info(
         if not (line.isdecimal() and across.isdecimal()):
             raise typer.BadParameter("write --pixel as LINE,PIXEL, such as 15,20")
         place = int(line), int(across)
-    [table] = options.tables(
-        [file], layout=layout, class_column=class_column, decimal=decimal, quantity=quantity
-    )
+    [table] = options.tables([file], layout, class_column, decimal, quantity)
     [names] = options.for_each("--mask-names", mask_names, 1, "mask")
     facts = describe(table, dark, white, place, names)
     if (layout or class_column or decimal or quantity) and facts["kind"] != "library":

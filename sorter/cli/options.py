@@ -140,13 +140,25 @@ def for_each(option: str, values: list[str] | None, count: int, what: str) -> Se
     return (values * count)[:count] if values else [None] * count
 
 
-def tables(paths: list[Path] | None, **options: list[str] | None) -> list["Table"]:
+def tables(
+    paths: list[Path] | None,
+    layout: list[str] | None,
+    class_column: list[str] | None,
+    decimal: list[str] | None,
+    quantity: list[str] | None,
+) -> list["Table"]:
     from sorter_drivers.tables.table import Table
 
     paths = paths or []
+    given = {
+        "layout": layout,
+        "class_column": class_column,
+        "decimal": decimal,
+        "quantity": quantity,
+    }
     each = {
         key: for_each(f"--{key.replace('_', '-')}", values, len(paths), "libraries")
-        for key, values in options.items()
+        for key, values in given.items()
     }
     return [
         Table(path, **{key: values[at] for key, values in each.items()})

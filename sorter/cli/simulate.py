@@ -37,13 +37,7 @@ def simulate(
     """Write a simulated recording, with references and the truth."""
     import sorter
 
-    tables = options.tables(
-        [library] if library else [],
-        layout=layout,
-        class_column=class_column,
-        decimal=decimal,
-        quantity=quantity,
-    )
+    tables = options.tables([library] if library else [], layout, class_column, decimal, quantity)
     with progress_display() as progress:
         recording, mask = sorter.simulate(
             out,

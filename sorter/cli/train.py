@@ -96,13 +96,7 @@ def train(
     with progress_display() as progress:
         model = sorter.train(
             **inputs,
-            libraries=options.tables(
-                libraries,
-                layout=layout,
-                class_column=class_column,
-                decimal=decimal,
-                quantity=quantity,
-            ),
+            libraries=options.tables(libraries, layout, class_column, decimal, quantity),
             library_classes=options.listed(library_classes),
             camera=camera and sorter.open_recording(camera, dark=dark, white=white),
             preprocess=options.listed(preprocess),

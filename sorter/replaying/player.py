@@ -128,9 +128,7 @@ class Player:
         assert ejector
         self.progress("Working out the outcome", 0, 0)
         lines = (
-            [stamp.line for stamp in islice(read_timing(timing), rows)][:rows]
-            if timing
-            else range(rows)
+            [stamp.line for stamp in islice(read_timing(timing), rows)] if timing else range(rows)
         )
         outcome = Outcome(witness, decider, belt, ejector, truth, np.array(lines))
         summary |= outcome.to_dict()

@@ -64,7 +64,7 @@ class Header:
             name, equals, value = (part.strip() for part in line.partition("="))
             if not equals:
                 continue
-            key = " ".join(name.replace("_", " ").lower().split())
+            key = _plain_key(name)
             key = _SPELLINGS.get(key.replace(" ", ""), key)
             value = _read_braces(path, key, value, lines) if value[:1] == "{" else value
             if key in _LAYOUT_KEYS and fields.get(key, value).lower() != value.lower():
@@ -74,9 +74,7 @@ class Header:
             fields.setdefault("wavelength", fields.pop("wavelengths"))
         for row in rows:  # Headwall's software writes the camera's settings as comments
             if setting := _SETTING.fullmatch(row):
-                fields.setdefault(
-                    " ".join(setting[1].replace("_", " ").lower().split()), setting[2]
-                )
+                fields.setdefault(_plain_key(setting[1]), setting[2])
         return cls(path, fields)
 
     def error(self, cause: str) -> DriverError:
@@ -225,6 +223,10 @@ class Header:
     @property
     def simulated(self) -> bool:
         return self.fields.get("simulated", "").lower() == "yes"
+
+
+def _plain_key(name: str) -> str:
+    return " ".join(name.replace("_", " ").lower().split())
 
 
 def _read_braces(path: Path, key: str, start: str, lines: Iterator[str]) -> str:

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ class Library:
     def bands(self) -> int:
         return int(next(iter(self.spectra.values())).shape[1])
 
-    @property
+    @cached_property
     def peak(self) -> float:
         """Its highest value, but for outliers."""
         everything = np.concatenate(list(self.spectra.values()))

@@ -40,7 +40,7 @@ class Bands(NamedTuple):
     def are_numbered(self) -> bool:
         if self.unit or is_axis(self.prefix) or (self.values % 1).any():
             return False
-        if (np.diff(self.values) == 1).all() and _COUNTED.fullmatch(self.prefix):
+        if self._count_up and _COUNTED.fullmatch(self.prefix):
             return True
         return bool(self.values.max() < _SHORTEST_NM and (self.prefix or self._count_up))
 
