@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from sorter.sorting.engine import Result
     from sorter.sorting.objects import SortedObject
     from sorter.sorting.pipeline import Pipeline
+    from sorter.teaching.adapting import adapt
     from sorter.teaching.evaluation import evaluate
     from sorter.teaching.training import train
     from sorter_drivers.tables.table import Table
@@ -25,6 +26,7 @@ __all__ = [
     "SortedObject",
     "SorterError",
     "Table",
+    "adapt",
     "calibrate",
     "evaluate",
     "load_model",
@@ -39,6 +41,7 @@ __all__ = [
 _HOMES = {
     "sorter.sorting.engine": ("Result",),
     "sorter.errors": ("SorterError",),
+    "sorter.teaching.adapting": ("adapt",),
     "sorter.teaching.evaluation": ("evaluate",),
     "sorter.recordings.model_store": ("load_model", "save_model"),
     "sorter.sorting.objects": ("SortedObject",),

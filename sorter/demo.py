@@ -17,7 +17,7 @@ from sorter.live.requests import Requests, Show
 from sorter.live.running import run_line
 from sorter.progress import Progress
 from sorter.recordings.model_store import save_model
-from sorter.recordings.simulation import simulated_recording, simulated_scan
+from sorter.recordings.simulation import simulated_recording, simulated_scan, write_results
 from sorter.replaying.files import read_labels, replay_files, write_overview
 from sorter.replaying.outcome import bins
 from sorter.replaying.outcome.truth import Things
@@ -107,6 +107,7 @@ class DemoScore:
     spurious_objects: int = 0
     pixel_accuracy: float = 0  # over the goods, before voting
     grade_errors: list[float] = field(default_factory=list)
+    sugar_errors: list[float] = field(default_factory=list)
     hits: int = 0
     misses: int = 0
     good_hit: int = 0
@@ -133,10 +134,15 @@ def run_demo(
         lines=math.ceil(seconds * rate),
     )
     with staged_folder(out) as stage, tempfile.TemporaryDirectory() as scratch:
-        lesson = simulated_scan(
-            SimulatedBelt(find_scene(scene.name, 0, _LESSON_COVER), seed=1, lines=_TRAINING_LINES)
+        lesson = SimulatedBelt(find_scene(scene.name, 0, _LESSON_COVER), 1, _TRAINING_LINES)
+        results = write_results(lesson, Path(scratch, "laboratory.csv"))
+        model = train(
+            scans=[simulated_scan(lesson)],
+            **job.training,
+            split=True,
+            values=results,
+            progress=progress,
         )
-        model = train(scans=[lesson], **job.training, split=True, progress=progress)
         save_model(model, stage / f"{scene.name}.model")
         text = _LINE.format(scene=belt.scene, rule=job.rule)
         (stage / "line.toml").write_text(text)
@@ -199,6 +205,10 @@ def _score_labels(score: DemoScore, belt: SimulatedBelt, folder: Path) -> None:
             score.right_objects += found[nearest]["label"] == truth["label"]
             if found[nearest]["grade"]:
                 score.grade_errors.append(abs(_iron(found[nearest]) - _iron(truth)))
+            if found[nearest]["values"] and not found[nearest]["outside"]:
+                score.sugar_errors.append(
+                    found[nearest]["values"]["sugar"] - truth["values"]["sugar"]
+                )
     score.spurious_objects = len(found) - len(matched)
     goods = right = 0
     for span in block_spans(belt):

@@ -135,11 +135,11 @@ def read_lines(store: LineStore, start: int, count: int) -> Array:
     return lines
 
 
-def block_spans(store: LineStore, stop: int | None = None) -> Iterator[slice]:
-    """Ranges of lines, a few megabytes each, that cover the store up to `stop`."""
+def block_spans(store: LineStore, stop: int | None = None, start: int = 0) -> Iterator[slice]:
+    """Ranges of lines, a few megabytes each, that cover the store from `start` to `stop`."""
     stop = store.lines if stop is None else stop
     step = max(1, _BLOCK_BYTES // store.format.line_bytes)
-    return (slice(start, min(start + step, stop)) for start in range(0, stop, step))
+    return (slice(at, min(at + step, stop)) for at in range(start, stop, step))
 
 
 def read_blocks(store: LineStore) -> Iterator[Array]:

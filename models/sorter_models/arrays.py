@@ -10,6 +10,8 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Labels = NDArray[np.uint8]
 
+RAW_TYPES = frozenset(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32)))
+
 
 def aligned_zeros(*shape: int) -> Floats:
     """float32 zeros that start on a cache line, so that no vector straddles two."""

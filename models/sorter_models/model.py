@@ -17,11 +17,12 @@ from sorter_models.sensor.bands import band_mismatch, matching_order
 from sorter_models.splitting.pieces import Pieces
 from sorter_models.stages import MAX_FEATURES, Linear, Stage, output_size
 from sorter_models.unknown import UnknownDetector
+from sorter_models.values.parts import Values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """`classes`, `bands`, `wavelengths_nm`, `method` and `training` are public; no more."""
+    """Public are `classes`, `value_names`, `bands`, `wavelengths_nm`, `method` and `training`."""
 
     classes: tuple[str, ...]  # the names of labels 1 to K
     method: str  # such as "snv + pca(8) + svm(rbf)"
@@ -39,11 +40,12 @@ class Model:
     object_classifier: ObjectClassifier | None = None
     grader: Grader | None = None
     pieces: Pieces | None = None  # with these it splits what touches
+    values: Values | None = None
 
     def __post_init__(self) -> None:
         check_class_names(self.classes)
         bands, classes, objects = self.bands, len(self.classes), self.object_classifier
-        grader = self.grader
+        grader, values = self.grader, self.values
         require(
             self.classifier.shape == (len(self.codes), output_size(self.stages, bands))
             and self.used_bands.shape == (bands,)
@@ -54,6 +56,10 @@ class Model:
             and (not self.unknown or self.unknown.basis.shape[1] == bands)
             and (not grader or grader.shape == (classes, output_size(grader.stages, bands)))
             and (not self.pieces or self.foreground.kind != "none")
+            and (
+                not values
+                or (values.front.size == bands if values.front else values.bands == self.kept.sum())
+            )
             and (not objects or objects.channels.size == bands)
             and (not objects or 1 <= objects.labels.min() <= objects.labels.max() <= classes),
             "the model's parts do not fit each other",
@@ -74,17 +80,33 @@ class Model:
         return self.used_bands.astype(bool)
 
     @property
+    def value_names(self) -> tuple[str, ...]:
+        return self.values.names if self.values else ()
+
+    @property
+    def to_values(self) -> Linear:
+        """From reflectance to the bands that its values work on."""
+        front = self.values and self.values.front
+        return front or Linear.of(np.eye(self.bands)[self.kept])
+
+    @property
     def codes(self) -> Floats:
         """The label for each of the classifier's classes."""
         return np.arange(0 if self.knows_background else 1, len(self.classes) + 1, dtype=np.float32)
 
 
 def adapter_for(
-    model: Model, bands: int, wavelengths_nm: Floats | None, *, of_library: bool = False
+    model: Model,
+    bands: int,
+    wavelengths_nm: Floats | None,
+    *,
+    of_library: bool = False,
+    needed: Array | None = None,
 ) -> Linear | None:
     """What resamples other bands to the model's; None where they are the same.
 
     Unless only their order differs, one side must be a library: between cameras, it is a mistake.
+    They must cover the `needed` ones, by default those that it keeps.
     """
     ours = model.wavelengths_nm
     mismatch = band_mismatch(model.bands, ours, bands, wavelengths_nm)
@@ -92,9 +114,9 @@ def adapter_for(
         return None
     if (order := matching_order(ours, wavelengths_nm)) is not None:
         return Linear.of(np.eye(bands)[order])
-    remedy = "train a model on this camera's recordings"
+    remedy = "train a model on this camera's recordings, or move it with `sorter adapt`"
     if (model.from_library or of_library) and ours is not None and wavelengths_nm is not None:
-        if covered(wavelengths_nm, ours)[model.kept].all():
+        if covered(wavelengths_nm, ours)[model.kept if needed is None else needed].all():
             return Linear.of(resampling(wavelengths_nm, ours))
         remedy = "they do not cover its bands; train with --camera RECORDING, or a range of bands"
     raise ModelError(f"the model is for other wavelengths than these ({mismatch}); {remedy}")

@@ -23,9 +23,11 @@ from sorter_models.object_classifier import ObjectClassifier
 from sorter_models.splitting.pieces import Pieces
 from sorter_models.stages import Linear, Normalise, Threshold
 from sorter_models.unknown import UnknownDetector
+from sorter_models.values.parts import Extent, Regressor, Value, Values
 
 FORMAT = "pushbroom-sorter model"
-VERSION = 2  # which adds `pieces`; a model without them is still written as version 1
+VERSION = 3
+_ADDED = {3: "values", 2: "pieces"}  # a model is written in the oldest version that holds it
 
 _MANIFEST = "model.json"
 _MAX_UNPACKED_BYTES, _MAX_MANIFEST_BYTES = 256 << 20, 4 << 20
@@ -49,6 +51,7 @@ _PARTS = (
     UnknownDetector,
     ObjectClassifier,
     Pieces,
+    *(Values, Value, Regressor, Extent),
 )
 _TYPES = {kind.__name__: kind for kind in (*_PARTS, *_family(Classifier), *_family(Grader))}
 
@@ -74,9 +77,11 @@ def encode(model: Model) -> bytes:
             return value
 
         manifest = {"format": FORMAT, "version": VERSION, **describe(model, "arrays")}
-        if not model.pieces:
-            del manifest["pieces"]
-            manifest["version"] = 1
+        for version, part in _ADDED.items():
+            if manifest[part]:
+                break
+            del manifest[part]
+            manifest["version"] = version - 1
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, indent=1))
     return buffer.getvalue()
 

@@ -9,6 +9,7 @@ import typer
 
 from sorter.cli import (
     actuator,
+    adapt,
     bench,
     calibrate,
     cameras,
@@ -19,6 +20,7 @@ from sorter.cli import (
     info,
     keys,
     listen,
+    number,
     record,
     replay,
     run,
@@ -44,8 +46,10 @@ for command in (
     convert.convert,
     cluster.cluster,
     teach.teach,
+    number.number,
     train.train,
     evaluate.evaluate,
+    adapt.adapt,
     replay.replay,
     cameras.cameras,
     calibrate.calibrate,
@@ -81,9 +85,9 @@ def main() -> None:
     collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a class name must not fail in an ASCII locale
         sys.stdout.reconfigure(errors="backslashreplace")
-    for number in (signal.SIGTERM, signal.SIGHUP):  # unwind, as for Ctrl-C
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, lambda number, _: sys.exit(128 + number))
+    for kind in (signal.SIGTERM, signal.SIGHUP):  # unwind, as for Ctrl-C
+        if signal.getsignal(kind) == signal.SIG_DFL:
+            signal.signal(kind, lambda caught, _: sys.exit(128 + caught))
     execute(sys.argv[1:])
 
 

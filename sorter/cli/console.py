@@ -109,8 +109,15 @@ def print_table(rows: Iterable[Sequence[object]]) -> None:
 
 def _cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.4f}"
+        return f"{value:.1e}" if 0 < abs(value) < 0.00005 else f"{value:.4f}"
     return f"{value:,}" if isinstance(value, int) else "n/a" if value is None else str(value)
+
+
+def print_values(values: dict[str, Any], heading: str) -> None:
+    keys = {"count": "count", "rmse": "RMSE", "bias": "bias", "r2": "R2", "rpd": "RPD"}
+    keys |= {"outside": "outside"} if all("outside" in value for value in values.values()) else {}
+    rows = [(name, *map(value.get, keys)) for name, value in values.items()]
+    print_table([(heading, *keys.values()), *rows])
 
 
 def print_summary(summary: dict[str, Any]) -> None:
@@ -123,6 +130,10 @@ def print_summary(summary: dict[str, Any]) -> None:
         print_table((f"  {name}", count) for name, count in summary["objects_by_label"].items())
     if set(summary["objects_by_action"]) - {"accept"}:
         print("Actions:", counts_text(summary["objects_by_action"]))
+    for name, value in summary["values"].items():
+        spread = f", sd {value['sd']:.3g}" if value["sd"] is not None else ""
+        known = f"mean {value['mean']:.4g}{spread}" if value["count"] else "no result"
+        print(f"{name}: {known}; {value['outside']:,} objects outside what was taught")
     if actuator := summary["actuator"]:
         outcomes = {key: actuator[key] for key in ("fired", "late", "missed", "lost")}
         outcomes |= {key: actuator[key] for key in ("unsent", "pending") if actuator.get(key)}

@@ -1,5 +1,6 @@
 """`sorter demo`"""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -38,6 +39,9 @@ def demo(
     else:
         print(f"  objects labelled right: {score.right_objects} of {score.true_objects}")
         print(f"  pixels of goods right before voting: {score.pixel_accuracy:.1%}")
+    if errors := score.sugar_errors:
+        error = math.sqrt(sum(error**2 for error in errors) / len(errors))
+        print(f"  sugar measured in {len(errors)} of them, with an RMSE of {error:.2f} Brix")
     print(f"  objects found on the empty belt: {score.spurious_objects}")
     print(f"  {score.unwanted}: {score.hits} hit by air, {score.misses} missed")
     print(f"  good objects blown off: {score.good_hit}")

@@ -7,7 +7,7 @@ from typer import Option
 
 from sorter import defaults
 from sorter.cli import options
-from sorter.cli.console import print_json, print_table, progress_display
+from sorter.cli.console import print_json, print_table, print_values, progress_display
 
 _FIGURES = {
     "producers_accuracy": "producer's (recall)",
@@ -27,6 +27,8 @@ def evaluate(
     background: options.Background = None,
     libraries: options.Libraries = None,
     library_classes: options.LibraryClasses = None,
+    value: options.Value = None,
+    values: options.Values = None,
     layout: options.Layout = None,
     class_column: options.ClassColumn = None,
     decimal: options.Decimal = None,
@@ -42,15 +44,18 @@ def evaluate(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score a model: by pixel, after each vote, and by object."""
+    """Score a model: by pixel, after each vote, by object, and its values."""
     import sorter
 
-    inputs = options.labelled_inputs(scans, masks, mask_names, classes, background, dark, white)
+    inputs = options.labelled_inputs(
+        scans, masks, mask_names, classes, background, dark, white, has_values=bool(values)
+    )
     with progress_display() as progress:
         scores = sorter.evaluate(
             model,
             **inputs,
-            libraries=options.tables(libraries, layout, class_column, decimal, quantity),
+            **options.table_inputs(libraries, values, layout, class_column, decimal, quantity),
+            value=value or (),
             library_classes=options.listed(library_classes),
             min_pixels=defaults.MIN_PIXELS if min_pixels is None else min_pixels,
             window=defaults.WINDOW_LINES if window is None else window,
@@ -71,7 +76,13 @@ def _print_scores(scores: dict[str, Any]) -> None:
     from sorter.teaching.scoring import STAGES, stages_in
 
     data = " (simulated)" * scores["simulated"]
-    print(f"{scores['method']} on {', '.join(scores['recordings'])}{data}\n")
+    subject = scores["method"] if stages_in(scores) else ", ".join(scores["values"])
+    print(f"{subject} on {', '.join(scores['recordings'])}{data}\n")
+    if scores["values"]:
+        print_values(scores["values"], "")
+        if not stages_in(scores):
+            return
+        print()
     rows = [
         (STAGES[key], stage["total"], stage["accuracy"], stage["kappa"])
         for key, stage in stages_in(scores).items()

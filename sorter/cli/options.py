@@ -25,7 +25,11 @@ White = Annotated[
 
 Scans = Annotated[
     list[Path] | None,
-    Option("--scan", metavar="RECORDING", help="A recording with a --mask. Repeatable."),
+    Option(
+        "--scan",
+        metavar="RECORDING",
+        help="A recording with a --mask, or with --values. Repeatable.",
+    ),
 ]
 Masks = Annotated[
     list[Path] | None,
@@ -73,6 +77,14 @@ Quantity = Annotated[
 LibraryClasses = Annotated[
     str | None,
     Option("--classes", metavar="NAME,...", help="Use only these of a library's classes."),
+]
+Value = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", help="A column of numbers, such as sugar, in the tables. Repeatable."),
+]
+Values = Annotated[
+    Path | None,
+    Option(metavar="TABLE", help="A laboratory's results for the recordings, or for their pieces."),
 ]
 Preprocess = Annotated[
     str | None,
@@ -166,6 +178,25 @@ def tables(
     ]
 
 
+def table_inputs(
+    libraries: list[Path] | None,
+    values: Path | None,
+    layout: list[str] | None,
+    class_column: list[str] | None,
+    decimal: list[str] | None,
+    quantity: list[str] | None,
+) -> dict[str, Any]:
+    """A `--decimal` that is given once holds for the laboratory's table too."""
+    from sorter_drivers.tables.table import Table
+
+    shared = decimal[0] if decimal and not decimal[1:] else None
+    decimal = None if values and shared and not libraries else decimal
+    return {
+        "libraries": tables(libraries, layout, class_column, decimal, quantity),
+        "values": values and Table(values, decimal=shared),
+    }
+
+
 def labelled_inputs(
     scans: list[Path] | None,
     masks: list[Path] | None,
@@ -174,6 +205,8 @@ def labelled_inputs(
     background: Path | None,
     dark: Path | None,
     white: Path | None,
+    *,
+    has_values: bool = False,
 ) -> dict[str, Any]:
     """The input options as arguments for `train` and `evaluate`."""
     from sorter.recordings.recording import Recording, open_recording
@@ -182,7 +215,7 @@ def labelled_inputs(
         return open_recording(Path(path).expanduser(), dark=dark, white=white)
 
     scans, masks = scans or [], masks or []
-    if len(scans) != len(masks):
+    if len(scans) != len(masks) and (masks or not has_values):
         raise typer.BadParameter(
             f"each --scan needs one --mask; there are {len(scans)} and {len(masks)}"
         )
@@ -191,8 +224,9 @@ def labelled_inputs(
         raise typer.BadParameter("write --class as NAME=RECORDING, such as lemon=lemons.hdr")
     shared, *others = mask_names or [""]
     own = [for_each("--mask-names", mask_names, len(masks), "masks")] if others else []
+    recordings = [*map(opened, scans)]
     return {
-        "scans": [(opened(scan), *rest) for scan, *rest in zip(scans, masks, *own, strict=True)],
+        "scans": [*zip(recordings, masks, *own, strict=True)] if masks else recordings,
         "classes": [(name, opened(path)) for name, path in pairs],
         "background": opened(background) if background else None,
         "mask_names": None if others else shared or None,

@@ -9,7 +9,7 @@ from typer import Option
 from sorter import defaults
 from sorter.cli import options
 from sorter.cli.command import Command
-from sorter.cli.console import print_table, progress_display
+from sorter.cli.console import print_table, print_values, progress_display
 
 _STEADY_SHARE = 0.98
 
@@ -35,6 +35,8 @@ def train(
     background: options.Background = None,
     libraries: options.Libraries = None,
     library_classes: options.LibraryClasses = None,
+    value: options.Value = None,
+    values: options.Values = None,
     layout: options.Layout = None,
     class_column: options.ClassColumn = None,
     decimal: options.Decimal = None,
@@ -87,16 +89,27 @@ def train(
         int | None,
         Option(metavar="N", min=1, help="Split, and take this as a piece's typical area."),
     ] = None,
+    value_method: Annotated[
+        str | None,
+        Option(
+            metavar="STEP,...",
+            help="absorbance or reflectance, snv, derivative or derivative2, and pls[=N], ridge, "
+            "pls-kernel or pca-kernel. [default: the mean of the best few]",
+        ),
+    ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="For sampling the pixels.")] = 0,
 ) -> None:
-    """Teach a model from labelled recordings."""
+    """Teach a model classes and values, from recordings and tables."""
     import sorter
 
-    inputs = options.labelled_inputs(scans, masks, mask_names, classes, background, dark, white)
+    inputs = options.labelled_inputs(
+        scans, masks, mask_names, classes, background, dark, white, has_values=bool(values)
+    )
     with progress_display() as progress:
         model = sorter.train(
             **inputs,
-            libraries=options.tables(libraries, layout, class_column, decimal, quantity),
+            **options.table_inputs(libraries, values, layout, class_column, decimal, quantity),
+            value=value or (),
             library_classes=options.listed(library_classes),
             camera=camera and sorter.open_recording(camera, dark=dark, white=white),
             preprocess=options.listed(preprocess),
@@ -112,13 +125,18 @@ def train(
             grade=grade,
             split=split,
             object_pixels=object_pixels,
+            value_method=options.listed(value_method),
             seed=seed,
             progress=progress,
         )
     sorter.save_model(model, out)
-    _print_training(model.training)
+    has_classes = len(model.training["pixels"]) > 1 or not model.values
+    if has_classes:
+        _print_training(model.training)
+    _print_values(model.training.get("values", {}))
     data = ", from simulated data" * model.training["simulated"]
-    print(f"Wrote {out}: {model.method}, foreground {model.foreground.kind}{data}.")
+    parts = [*[model.method] * has_classes, *model.value_names]
+    print(f"Wrote {out}: {', '.join(parts)}, foreground {model.foreground.kind}{data}.")
     print(f"One core here labels {model.training['lines_per_second']:,} lines/s with it.")
     if (kept := model.training["kept_in_other_light"]) < _STEADY_SHARE:
         print(
@@ -129,7 +147,16 @@ def train(
         print(f"It splits clumps into pieces of about {model.pieces.typical_pixels:,.0f} pixels.")
     elif model.foreground.kind != "none":
         print("Pieces that touch will count as one object. For a crowded belt, train with --split.")
-    print("Score it on other pixels with `sorter evaluate`.")
+    print(f"Score it on other {'specimens' if model.values else 'pixels'} with `sorter evaluate`.")
+
+
+def _print_values(values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        print_table([(f"{name}, the mean of", "held-out RMSE"), *value["averaged"].items()])
+        print()
+    if values:
+        print_values(values, "held out")
+        print()
 
 
 def _print_training(training: dict[str, Any]) -> None:

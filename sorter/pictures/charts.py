@@ -40,6 +40,22 @@ def scree_chart(model: Model) -> bytes:
     return render_png(figure)
 
 
+def agreement_chart(name: str, scores: dict[str, Any]) -> bytes:
+    figure = new_figure(5, 4.8)
+    axis = figure.subplots()
+    points = np.array([(row["measured"], row["predicted"]) for row in scores["samples"]])
+    outside = np.array([row["outside"] for row in scores["samples"]])
+    ends = [points.min(), points.max()]
+    axis.plot(ends, ends, color="grey", linewidth=1)
+    axis.plot(*points[~outside].T, "o", color=_CURVES[0], markersize=4, alpha=0.7)
+    if outside.any():
+        axis.plot(*points[outside].T, "x", color=_CURVES[1], label="outside what was taught")
+        axis.legend(frameon=False, loc="upper left")
+    axis.set(title=name, xlabel="measured", ylabel="predicted", aspect="equal")
+    axis.grid(alpha=0.3)
+    return render_png(figure)
+
+
 def trade_off_chart(rows: list[dict[str, Any]], title: str) -> bytes:
     """The first row is for the settings as they are. The others vary one `setting` each."""
     panels = [("good_lost", "good product lost", "recovery", "recovery: rejects taken out")]

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 
 from sorter.pictures.colours import PALETTE, PICTURE_LINES, colour_of, false_colour_bands
 from sorter.pictures.figures import add_legend, new_figure, render_png
@@ -76,10 +77,34 @@ def _rims(objects: Array) -> Array:
     return rims
 
 
-def false_colour(recording: Recording, lines: int) -> Array:
-    """RGB (lines, pixels, 3)."""
+def false_colour(recording: Recording, lines: int, first: int = 0) -> Array:
+    """RGB (lines, pixels, 3), from the `first` line on."""
     bands = false_colour_bands(recording.bands, recording.wavelengths_nm)
-    image = np.concatenate([block[:, bands] for _, block in reflectance_blocks(recording, lines)])
+    image = np.concatenate(
+        [block[:, bands] for _, block in reflectance_blocks(recording, lines, first)]
+    )
     brightest = max(float(np.percentile(image, 99.5)), 1e-9)
     shades: Array = 255 * (image / brightest).clip(0, 1) ** 0.6
     return shades.astype(np.uint8).transpose(0, 2, 1)
+
+
+def numbered_picture(
+    recording: Recording, span: slice, pieces: Array, points: Mapping[int, tuple[int, int]]
+) -> bytes:
+    """A PNG of these lines. `pieces` numbers their pixels, and `points` are lines and pixels."""
+    picture = np.where(
+        _rims(pieces)[..., None], 255, false_colour(recording, span.stop, span.start)
+    )
+    inches = np.clip(recording.pixels / 70, 6, 24)
+    figure = new_figure(inches + 0.8, np.clip(inches * len(pieces) / recording.pixels, 2, 60) + 0.9)
+    axis = figure.subplots()
+    box = (-0.5, recording.pixels - 0.5, span.stop - 0.5, span.start - 0.5)
+    axis.imshow(picture.astype(np.uint8), extent=box, interpolation="nearest")
+    style = {"color": "white", "ha": "center", "va": "center", "weight": "bold"}
+    for number, (line, pixel) in points.items():
+        text = axis.text(pixel, line, str(number), style)
+        text.set_path_effects([withStroke(linewidth=3, foreground="black")])
+    axis.set(
+        title=recording.name + " (simulated)" * recording.simulated, xlabel="pixel", ylabel="line"
+    )
+    return render_png(figure)

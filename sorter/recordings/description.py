@@ -12,7 +12,7 @@ from sorter.recordings.recording import PathName, open_recording
 from sorter_drivers.cubes.array_files import ArrayCube, holds_cube, is_array_file
 from sorter_drivers.cubes.masks import keyed_names, read_mask
 from sorter_drivers.envi.cube import Cube
-from sorter_drivers.tables.library import read_library
+from sorter_drivers.tables.library import TABLE_SUFFIXES, read_library
 from sorter_models.arrays import Array
 
 
@@ -27,7 +27,7 @@ def describe(
     """`pixel`, as line and pixel, adds that spectrum of a recording."""
     path, names = Path(file), keyed_names(mask_names)
     suffix = path.suffix.lower()
-    if suffix in (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods"):
+    if suffix in TABLE_SUFFIXES:
         return _library(file)
     if suffix == ".png" or (is_array_file(path) and not holds_cube(path)):
         return _mask(path, names)
@@ -83,6 +83,7 @@ def _model(path: Path) -> dict[str, Any]:
         "kind": "model",
         "method": model.method,
         "classes": list(model.classes),
+        "values": list(model.value_names),
         "foreground": model.foreground.kind,
         "object_pixels": model.pieces and model.pieces.typical_pixels,
         "bands": model.bands,

@@ -15,18 +15,26 @@ from sorter_models.labels import MAX_CLASSES
 log = logging.getLogger("sorter")
 
 
-def open_library(path: PathName) -> Library:
-    library = read_library(path)
+def open_library(
+    path: PathName, values: Sequence[str] = (), *, needs_classes: bool = True
+) -> Library:
+    library = read_library(path, values, needs_classes=needs_classes)
     log.info("%s: read as %s", path, library.read_as)
     return library.as_reflectance()
 
 
 def open_libraries(
-    paths: Iterable[PathName] | PathName, wanted: Sequence[str]
+    paths: Iterable[PathName] | PathName,
+    wanted: Sequence[str],
+    values: Sequence[str] = (),
+    *,
+    needs_classes: bool = True,
 ) -> dict[Path, Library]:
     """With `wanted`, only those classes, each of which one of the libraries must have."""
     paths = [paths] if isinstance(paths, str | PathLike) else paths
-    libraries = {Path(path): open_library(path) for path in paths}
+    libraries = {
+        Path(path): open_library(path, values, needs_classes=needs_classes) for path in paths
+    }
     if wanted and not libraries:
         raise SorterError("--classes chooses from a library; add --library")
     if wanted:

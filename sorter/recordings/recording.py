@@ -221,8 +221,8 @@ def calibrate(dark: Array, white: Array, *, wavelengths_nm: Floats | None = None
 
 
 def reflectance_blocks(
-    recording: Recording, stop: int | None = None
+    recording: Recording, stop: int | None = None, start: int = 0
 ) -> Iterator[tuple[slice, Floats]]:
     """Each block's range of lines and its reflectance."""
-    for span in block_spans(recording.store, stop):
+    for span in block_spans(recording.store, stop, start):
         yield span, recording.reflectance(span.start, span.stop)

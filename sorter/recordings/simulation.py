@@ -1,5 +1,6 @@
 """Simulated recordings, with their references and the truth."""
 
+import csv
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -51,7 +52,7 @@ def simulate(
     extra = {"description": [f"Simulated {scene} belt with seed {seed}"], "simulated": "yes"}
     cube = (belt.format, setting.wavelengths_nm, extra)
 
-    with staged_folder(Path(out)) as stage:
+    with staged_folder(Path(out), outdated=[Path(f"{_NAME}-values.csv")]) as stage:
         for reflectance, kind in enumerate(("dark", "white")):
             with write_cube(reference_path(stage / f"{_NAME}.hdr", kind), *cube) as reference:
                 reference.write(belt.reference(reflectance))
@@ -66,7 +67,23 @@ def simulate(
                 progress("Simulating", span.stop, lines)
         with (stage / f"{_NAME}-objects.jsonl").open("w", encoding="utf-8") as file:
             file.writelines(json.dumps(item) + "\n" for item in belt.objects())
+        write_results(belt, stage / f"{_NAME}-values.csv")
     return Path(out, f"{_NAME}.hdr"), Path(out, f"{_NAME}-truth.hdr")
+
+
+def write_results(belt: SimulatedBelt, path: Path) -> Path | None:
+    """The table that a faultless laboratory would send, if the belt's goods have values."""
+    rows = [
+        {"line": round(item["centroid"][0]), "pixel": round(item["centroid"][1]), **item["values"]}
+        for item in belt.objects()
+        if item["values"]
+    ]
+    if rows:
+        with path.open("w", newline="", encoding="utf-8") as file:
+            table = csv.DictWriter(file, [*rows[0]])
+            table.writeheader()
+            table.writerows(rows)
+    return path if rows else None
 
 
 def simulated_scan(belt: SimulatedBelt) -> tuple[Recording, Mask]:

@@ -149,12 +149,26 @@ class Rule(Table, frozen=True, omit_defaults=True, dict=True):
     max_width_mm: Positive | None = None
     min_elongation: Positive | None = None
     max_elongation: Positive | None = None
+    value: str | None = None
+    min_value: Finite | None = None
+    max_value: Finite | None = None
+    outside: bool | None = None
 
     def __post_init__(self) -> None:
         if (self.min_share or self.min_pixels) and not self.contains:
             raise ValueError("`min_share` and `min_pixels` are about the class in `contains`")
         if bool(self.min_grade or self.max_grade) != bool(self.grade):
             raise ValueError("`grade` goes with `min_grade` or `max_grade`")
+        if self.bounds_value and not self.value:
+            raise ValueError("`min_value` and `max_value` are about the one named in `value`")
+        if self.value is not None and not self.bounds_value and self.outside is None:
+            raise ValueError("`value` goes with `min_value`, `max_value` or `outside`")
+        if (
+            self.min_value is not None
+            and self.max_value is not None
+            and self.min_value >= self.max_value
+        ):
+            raise ValueError("`min_value` is not under `max_value`, so nothing can match")
         for key in ("label", "contains", "grade"):
             if getattr(self, key) in ("", ()):
                 raise ValueError(f"`{key}` is empty; name a class, or remove it")
@@ -167,6 +181,14 @@ class Rule(Table, frozen=True, omit_defaults=True, dict=True):
         """Those that it bounds, each with its least and most."""
         bounds = ((key, getattr(self, f"min_{key}"), getattr(self, f"max_{key}")) for key in SIZES)
         return [bound for bound in bounds if bound[1] or bound[2]]
+
+    @property
+    def bounds_value(self) -> bool:
+        return self.min_value is not None or self.max_value is not None
+
+    @property
+    def needs_values(self) -> bool:
+        return self.value is not None or self.outside is not None
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from sorter.sorting.measuring import Measurer, with_values
 from sorter.sorting.objects import SortedObject, object_from_record, with_measures
 from sorter_models.arrays import Floats, Integers
 from sorter_models.model import Model
@@ -46,10 +47,13 @@ class _Part(NamedTuple):
 
 
 class Describer:
-    def __init__(self, model: Model, share: float, *, splits: bool) -> None:
+    def __init__(
+        self, model: Model, share: float, measurer: Measurer | None, *, splits: bool
+    ) -> None:
         self.gauge: Gauge | None = None
         self.next_id = 0
         self._model, self._share, self._splits = model, share, splits
+        self._measurer = measurer
         self._parts: deque[_Part] = deque(maxlen=_REMEMBERED_PARTS)
 
     def take_over(self, old: "Describer", *, same: bool) -> None:
@@ -70,7 +74,8 @@ class Describer:
                 [whole] = self._objects(part.id, [part.record], part.sums[None], part.runs)
                 wholes[part.id] = Whole(whole, tuple(before.id for before in earlier))
                 shared = {name: getattr(whole, name) for name in _OF_THE_WHOLE}
-                objects[index] = replace(objects[index], **shared)
+                item = replace(objects[index], **shared)
+                objects[index] = with_values(item, whole.values, whole.outside)
             if record[records.FLAGS] & _UNFINISHED:
                 self._parts.append(part)
         runs[:, 0] += first
@@ -91,8 +96,8 @@ class Describer:
             for id, (record, shape, outline) in enumerate(measured, first)
         ]
         if sums.shape[2]:
-            return [with_measures(*pair, model) for pair in zip(objects, sums, strict=True)]
-        return objects
+            objects = [with_measures(*pair, model) for pair in zip(objects, sums, strict=True)]
+        return self._measurer.measure(objects, runs) if self._measurer else objects
 
     def _continued_by(self, rest: _Part) -> list[_Part]:
         """The remembered parts that end where `rest` goes on. They are then forgotten."""

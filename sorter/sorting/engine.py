@@ -8,6 +8,7 @@ from sorter import defaults
 from sorter.errors import SorterError, user_errors
 from sorter.settings.schema import Sorting
 from sorter.sorting.describing import Describer, Whole
+from sorter.sorting.measuring import Measurer
 from sorter.sorting.objects import SortedObject
 from sorter_drivers.lines import LineFormat
 from sorter_models import model_file
@@ -56,20 +57,25 @@ class Engine:
         calibration: Calibration,
         sorting: Sorting,
         max_object_lines: int = defaults.MAX_OBJECT_LINES,
+        *,
+        keeps_spectra: bool = False,
     ) -> None:
         _check(sorting, max_object_lines)
         pixels, classes, share = calibration.pixels, len(model.classes), sorting.share
         self.next_line = 0
         self.pieces = pieces = pieces_for(model, sorting.object_pixels)
-        self.describer = Describer(model, share, splits=bool(pieces))
+        self.measurer = None
+        if (model.values or keeps_spectra) and model.foreground.kind != "none":
+            self.measurer = Measurer(model, calibration, pieces.radius_lines if pieces else 0)
+        self.describer = Describer(model, share, self.measurer, splits=bool(pieces))
         labeller, *others = (
-            PixelLabeller(model, calibration, brightness=bool(pieces))
+            PixelLabeller(model, calibration, brightness=bool(pieces or self.measurer))
             for _ in range(sorting.threads)
         )
         self._label = LabellingTeam(labeller, others).label if others else labeller.label
         self._labellers = (labeller, *others)
         self.light = _follower(model, calibration, sorting)
-        self.label = self._label_and_probe if self.light else self._label
+        self.label = self._label_and_sample if self.light or self.measurer else self._label
         self._threads = sorting.threads
         self._model = model
         self._unmixing_memory = np.zeros((2, classes, padded(pixels) + 2), np.float32)
@@ -88,6 +94,8 @@ class Engine:
         self._label(np.zeros((self._threads, format.bands, format.pixels), format.dtype))
         self.vote(self.label(format.empty(0)))
         self._object_vote.claim_memory()
+        if self.measurer:
+            self.measurer.cells.claim_memory()
         self.cut(0)
         self.finish()
         measure(np.zeros((0, 4), np.int64), np.zeros(0), 0)
@@ -96,19 +104,25 @@ class Engine:
 
     def room(self, lines: int) -> int:
         """How many of these may be labelled at once: the light may be corrected after them."""
+        lines = min(lines, self.measurer.cells.room) if self.measurer else lines
         return min(lines, self.light.until_look) if self.light else lines
 
-    def _label_and_probe(self, raw: Array) -> Labelled:
-        labelled, light = self._label(raw), self.light
-        assert light
-        if light.strip:  # which is no object
-            labelled.labels[:, light.strip] = 0
-        is_due = len(raw) == light.until_look
-        return labelled._replace(probe=light.probe(raw[-1])) if is_due else labelled
+    def _label_and_sample(self, raw: Array) -> Labelled:
+        """Take all else that is needed of the counts, which may be gone by the vote."""
+        labels, values, rows, brightness, probe, cells = self._label(raw)
+        if light := self.light:
+            if light.strip:  # which is no object
+                labels[:, light.strip] = 0
+            probe = light.probe(raw[-1]) if len(raw) == light.until_look else None
+        if self.measurer and brightness is not None:
+            cells = self.measurer.cells.gather(raw, labels, brightness)
+        return Labelled(labels, values, rows, brightness, probe, cells)
 
     def _rescale(self, calibration: Calibration) -> None:
         for labeller in self._labellers:
             labeller.rescale(calibration)
+        if self.measurer:
+            self.measurer.cells.rescale(calibration)
 
     def vote(self, labelled: Labelled) -> Result:
         return self.vote_objects(labelled, self.vote_window(labelled.labels))
@@ -118,12 +132,19 @@ class Engine:
         return self._window_vote.vote(labels) if self._has_belt else labels
 
     def vote_objects(self, labelled: Labelled, window: Labels) -> Result:
-        labels, values, rows, brightness, probe = labelled
+        result = self._vote_objects(labelled, window)
         if light := self.light:
+            labels, probe = labelled.labels, labelled.probe
             light.until_look -= len(labels)
             if probe is not None and (corrected := light.look(probe, labels[-1])):
                 self._rescale(corrected)
+        return result
+
+    def _vote_objects(self, labelled: Labelled, window: Labels) -> Result:
+        labels, values, rows, brightness, _, cells = labelled
         first, abundances = self.next_line, None
+        if self.measurer:
+            self.measurer.cells.keep(cells or 0, first, len(labels))
         self.next_line += len(labels)
         if self._model.grader and values is not None and rows is not None:
             abundances = np.zeros(
@@ -173,6 +194,8 @@ class Engine:
         if same:
             self._window_vote, self._object_vote = old._window_vote, old._object_vote
             self._unmixing_memory = old._unmixing_memory
+            if self.measurer and old.measurer:
+                self.measurer.cells.take_over(old.measurer.cells)
         else:
             self._object_vote.flag(records.MODEL_CHANGED)
         return result

@@ -12,6 +12,8 @@ from sorter_models.votes import records
 from sorter_models.votes.runs import NO_WINNER
 from sorter_models.votes.shapes import Shape
 
+OUTSIDE = "outside"  # the last of the flags
+
 
 @dataclass(frozen=True)
 class SortedObject:
@@ -36,6 +38,13 @@ class SortedObject:
     width_mm: float | None = field(default=None, compare=False)
     compactness: float = field(default=1, compare=False)  # 1 for an ellipse, less for a clump
     outline: tuple[int, ...] = field(default=(), compare=False)  # line, pixel, line, pixel...
+    values: dict[str, float | None] | None = None  # None for a piece that is too thin to measure
+    outside: tuple[str, ...] = ()  # the values that were not taught on such a spectrum
+
+    @property
+    def seen_in_part(self) -> tuple[str, ...]:
+        """The flags that say why."""
+        return self.flags[:-1] if self.outside else self.flags
 
 
 _FLAGS = [

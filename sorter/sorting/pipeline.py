@@ -43,7 +43,7 @@ class Pipeline:
         lines, engine, results = np.asarray(lines), self._engine, []
         lines = lines[None] if lines.ndim == 2 else lines
         try:
-            while engine.light and lines.ndim and (room := engine.room(len(lines))) < len(lines):
+            while lines.ndim and (room := engine.room(len(lines))) < len(lines):
                 results.append(engine.vote(engine.label(lines[:room])))
                 lines = lines[room:]
             last = engine.vote(engine.label(lines))

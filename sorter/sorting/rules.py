@@ -80,10 +80,24 @@ def _matches(rule: Rule, item: SortedObject) -> bool:
         return False
     for key, least, most in rule.sizes:
         size = _SIZES[key](item)
-        # A flagged object was seen only in part, so it cannot be called small.
-        if (least and size < least) or (most and (size > most or item.flags)):
+        # An object that was seen only in part cannot be called small.
+        if (least and size < least) or (most and (size > most or item.seen_in_part)):
             return False
-    return True
+    return not rule.needs_values or _matches_value(rule, item)
+
+
+def _matches_value(rule: Rule, item: SortedObject) -> bool:
+    """A value from outside what was taught meets no bound, unless the rule asks for such."""
+    is_outside = rule.value in item.outside if rule.value else bool(item.outside)
+    if is_outside != bool(rule.outside):
+        return False
+    if not rule.bounds_value:
+        return True
+    value = (item.values or {}).get(rule.value or "")
+    return value is not None and not (
+        (rule.min_value is not None and value < rule.min_value)
+        or (rule.max_value is not None and value >= rule.max_value)
+    )
 
 
 def actions_by_label(rules: Sequence[Rule], classes: Sequence[str]) -> dict[int, str]:
@@ -98,6 +112,11 @@ def actions_by_label(rules: Sequence[Rule], classes: Sequence[str]) -> dict[int,
 def rules_fit(rules: Sequence[Rule], model: Model) -> bool:
     named = {name for rule in rules for name in (*rule.labels, *rule.graded, rule.contains) if name}
     if not model.grader and any(rule.grade for rule in rules):
+        return False
+    if any(
+        r.needs_values and not (r.value in model.value_names if r.value else model.values)
+        for r in rules
+    ):
         return False
     return named <= {*model.classes, UNKNOWN_NAME, MIXED_NAME}
 
@@ -121,6 +140,13 @@ def check_rules(
         _require_known(number, "grade", rule.graded, list(model.classes))
         if rule.grade and not model.grader:
             raise SorterError(f"rule {number} needs a grade; train the model with --grade auto")
+        if rule.needs_values and not model.values:
+            raise SorterError(
+                f"rule {number} needs a value; train the model with --value or --values"
+            )
+        _require_known(
+            number, "value", [] if rule.value is None else [rule.value], [*model.value_names]
+        )
         if UNKNOWN_NAME in (*rule.labels, rule.contains) and not model.unknown:
             log.warning(
                 "rule %d is about unknown material, which this model does not detect", number
@@ -132,6 +158,19 @@ def check_rules(
             raise SorterError(
                 f'rule {number}: `{min(keys)}` is about objects, and mode = "{ejector.mode}" has '
                 "only pixels; use `label`"
+            )
+    _warn_of_unsaid(rules)
+
+
+def _warn_of_unsaid(rules: Sequence[Rule]) -> None:
+    said = {rule.value for rule in rules if rule.outside}
+    has_last_resort = any(set(msgspec.to_builtins(rule)) <= {"action", "name"} for rule in rules)
+    if not (None in said or has_last_resort):
+        for name in sorted({rule.value for rule in rules if rule.value} - said):
+            log.warning(
+                "a piece whose spectrum lies outside what %r was taught on meets no bound, and may "
+                "be accepted; say where it goes, in a rule with `outside = true`",
+                name,
             )
 
 

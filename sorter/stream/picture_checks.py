@@ -1,6 +1,6 @@
 """Faults that show in what the camera sees, and that must not wait for the dashboard."""
 
-from collections import deque
+from collections import Counter, deque
 from statistics import median
 
 from sorter.sorting.decider import Decider
@@ -11,13 +11,17 @@ from sorter_models.arrays import Array
 
 _STEP = 8  # of the bands and pixels that are looked at
 _DARK_SHARE = 0.25  # of the empty belt's reflectance
-_CLOSED_SHARE, _ENOUGH_PIXELS = 0.5, 50
+_CLOSED_SHARE, _ENOUGH_PIXELS, _ENOUGH_PIECES = 0.5, 50, 20
 _RECENT, _FEW, _COMPACT, _CLUMP_SIZE, _CLUMP_SHARE = 200, 3, 0.93, 1.6, 0.3
 _CLUMPS = (
     "much of the material is in clumps, and the rejects in them pass; train with --split, or set "
     "`object_pixels` under [sorting]"
 )
 _RECALIBRATE = "check the lamps, clean the belt and the lens, and calibrate again"
+_OUTSIDE = (
+    "most pieces are unlike those that the values were taught on, and are not graded; calibrate "
+    "again, or correct the model with `sorter adapt`, or teach it this crop"
+)
 _OUTVOTED = (
     'most of what is to be rejected is outvoted by the material around it; use mode = "patches" '
     "under [ejector]"
@@ -31,10 +35,12 @@ class Lookout:
         self.newest: Array | None = None  # lines, since the last review
         self._decider, self._health, self._live = decider, health, live
         self._endless, self._clumps = EndlessObject(), Clumps()
+        self._strangers = Strangers()
 
     def see(self, item: SortedObject) -> None:
         self._endless.see(item)
         self._clumps.see(item)
+        self._strangers.see(item)
 
     def review(self) -> None:
         health, decider = self._health, self._decider
@@ -56,6 +62,7 @@ class Lookout:
         problem = engine.light and engine.light.problem
         self._health.set_alarm("light_lost", f"{problem}; {_RECALIBRATE}" if problem else None)
         self._health.set_alarm("clumps", _CLUMPS if has_clumps else None)
+        self._health.set_alarm("outside", _OUTSIDE if self._strangers.are_most else None)
         if planner and planner.lines and planner.lines.tally[2] >= _ENOUGH_PIXELS:
             pixels, goods, rejects, outvoted = planner.lines.tally
             planner.lines.tally[:] = 0
@@ -98,6 +105,29 @@ class Clumps:
         least = _CLUMP_SIZE * median(singles)
         clumps = [area for area, is_compact in sizable if area > least and not is_compact]
         return len(clumps) >= 2 and sum(clumps) > _CLUMP_SHARE * total
+
+
+class Strangers:
+    """A value may be taught for one class of several, so any class that is known will do."""
+
+    def __init__(self) -> None:
+        self._recent: deque[SortedObject] = deque(maxlen=_RECENT)
+
+    def see(self, item: SortedObject) -> None:
+        if item.values is None:
+            self._recent.clear()
+        elif None not in item.values.values():
+            self._recent.append(item)
+
+    @property
+    def are_most(self) -> bool:
+        labels = Counter(item.label for item in self._recent)
+        outside = Counter((name, item.label) for item in self._recent for name in item.outside)
+        common = {label: count for label, count in labels.items() if count > _FEW}
+        return sum(common.values()) >= _ENOUGH_PIECES and any(
+            all(2 * outside[name, label] > count for label, count in common.items())
+            for name, _ in outside
+        )
 
 
 class EndlessObject:

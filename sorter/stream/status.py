@@ -9,6 +9,7 @@ from sorter.sorting.decider import Decider
 from sorter.sorting.ejecting.geometry import deadline_us
 from sorter.sorting.objects import SortedObject
 from sorter.stream.acquisition import Acquisition
+from sorter.stream.distributions import Distributions
 from sorter.stream.fates import Fates
 from sorter.stream.health import Health
 from sorter.stream.outputs import Outputs
@@ -34,6 +35,7 @@ class Status:
         track = decider.planner.track if decider.planner else None
         self.health = Health(acquisition, outputs.actuator, track, settings.triggered)
         self.tally, self.fates = Tally(), Fates(outputs.actuator)
+        self._values = Distributions()
         self.numbering = Numbering(facts.get("name"))
         self.due = 0.0  # the next message, on the monotonic clock
         self.outages = 0  # that the decider has been told of
@@ -49,6 +51,7 @@ class Status:
 
     def count(self, item: SortedObject) -> None:
         self.tally.count(item.label, item.action)
+        self._values.add(item, self._decider.setup.model)
         if self._fate and item.action != ACCEPT:
             self.fates.settle(item.id, self._fate)
 
@@ -123,6 +126,7 @@ class Status:
             **self.health.counters(),
             **self.tally.objects(),
             "objects_by_air": dict(self.fates.counts),
+            "values": self._values.to_dict(self._decider.setup.model),
             "neighbours": dict(planner.aimer.conflicts) if planner else None,
             "light_correction": light.correction if light else None,
             "ejects": self.numbering.sent(EJECT),

@@ -12,9 +12,9 @@ from sorter import defaults
 from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
 from sorter.recordings.compatibility import check_fit
-from sorter.recordings.libraries import open_libraries
 from sorter.recordings.model_store import as_model
 from sorter.recordings.recording import PathName, Recording
+from sorter.settings.schema import Sorting
 from sorter.sorting.engine import pieces_for
 from sorter.sorting.objects import SortedObject
 from sorter.sorting.pipeline import Pipeline
@@ -24,10 +24,11 @@ from sorter.teaching.labelled import (
     MaskNames,
     RecordingInput,
     Scans,
-    gather,
-    require_labels,
 )
+from sorter.teaching.material import Material
 from sorter.teaching.scoring import UNLABELLED, Tally
+from sorter.teaching.values.evaluation import score_values
+from sorter.teaching.values.sources import Names, listed
 from sorter_drivers.lines import read_blocks
 from sorter_drivers.staging import staged_file
 from sorter_drivers.tables.library import Library
@@ -54,15 +55,17 @@ def evaluate(
     window: int = defaults.WINDOW_LINES,
     share: float = defaults.WINNING_SHARE,
     object_pixels: int | None = None,
+    value: Names = (),
+    values: PathName | None = None,
     report: PathName | None = None,
     progress: Progress = silent,
 ) -> dict[str, Any]:
     """The figures that `sorter evaluate --json` prints. `report` is an HTML file to write."""
     model = as_model(model)
-    inputs = gather(scans, classes, background, mask_names, progress)
-    shelves = open_libraries(libraries, library_classes)
-    require_labels(inputs, shelves)
-    check_fit(model, (item.recording for item in inputs), shelves)
+    material = Material(scans, classes, background, mask_names, libraries, library_classes, values)
+    inputs, shelves, sources = material.for_model(model, listed(value), progress)
+    recordings = dict.fromkeys([*(item.recording for item in inputs), *sources.recordings])
+    check_fit(model, recordings, sources.libraries)
     tally = Tally(model.classes, _untaught(model, inputs, shelves), share)
     for path, library in shelves.items():
         with user_errors(path):
@@ -91,13 +94,12 @@ def evaluate(
             tally.add_pixels(truth, images)
             if page:
                 pictures.append(_picture(model, item.recording, truth, images, found))
+        sorting = Sorting(min_pixels, window, share, object_pixels=object_pixels)
         scores = tally.to_dict() | {
+            "values": score_values(model, sources, sorting, progress),
             "method": model.method,
-            "recordings": [
-                *(item.recording.name for item in inputs),
-                *(path.name for path in shelves),
-            ],
-            "simulated": any(item.recording.simulated for item in inputs),
+            "recordings": sources.file_names(recordings),
+            "simulated": any(recording.simulated for recording in recordings),
         }
         if page:
             from sorter.teaching.report import render_report

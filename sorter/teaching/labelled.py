@@ -24,7 +24,9 @@ RecordingInput = Recording | PathName
 Classes = Mapping[str, RecordingInput] | Iterable[tuple[str, RecordingInput]]
 MaskNames = Sequence[str] | Mapping[str, str] | None
 Scans = Iterable[
-    tuple[RecordingInput, PathName | Mask] | tuple[RecordingInput, PathName, MaskNames]
+    tuple[RecordingInput, PathName | Mask]
+    | tuple[RecordingInput, PathName, MaskNames]
+    | RecordingInput  # alone, only beside a laboratory's table
 ]
 
 
@@ -49,10 +51,11 @@ def gather(
     goods = [(name, recording) for name, recording in singles if recording not in belts]
     belts += [as_recording(background)] if background else []
     keyed, scans = keyed_names(mask_names), list(scans)
-    if not all(isinstance(pair, tuple | list) and len(pair) in (2, 3) for pair in scans):
+    given = [pair for pair in scans if isinstance(pair, tuple | list) and len(pair) in (2, 3)]
+    if len(given) < len(scans):
         raise SorterError("scans is a list of pairs, as in [(recording, mask)]")
     masked, alike = [], []
-    for scan, mask, *own in scans:
+    for scan, mask, *own in given:
         names = keyed | keyed_names(own[0]) if own else keyed
         masked.append(_with_mask(as_recording(scan), mask, names))
         alike += masked[-1:] * (not own)

@@ -24,7 +24,7 @@ UNLABELLED = -1
 def stages_in(scores: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """The stages of an evaluation that have figures. Those before voting stand at its top."""
     stages = {key: scores.get(key, scores) for key in STAGES}
-    return {key: stage for key, stage in stages.items() if stage}
+    return {key: stage for key, stage in stages.items() if stage and "accuracy" in stage}
 
 
 class Tally:
@@ -82,7 +82,7 @@ class Tally:
             stages[stage] = Scores(self.names, confusion).without_unused(keep).to_dict()
         if stages["objects"]:
             stages["objects"]["spurious"] = self._spurious
-        return {**stages.pop("pixels"), **stages}
+        return {**(stages.pop("pixels") or {}), **stages}
 
     def _winner(self, indices: Array) -> int:
         counts = np.bincount(indices)

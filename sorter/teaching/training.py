@@ -14,7 +14,6 @@ from sorter import defaults
 from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
 from sorter.recordings.compatibility import check_fit
-from sorter.recordings.libraries import open_libraries
 from sorter.recordings.recording import PathName, as_recording
 from sorter.teaching.labelled import (
     Classes,
@@ -22,11 +21,12 @@ from sorter.teaching.labelled import (
     MaskNames,
     RecordingInput,
     Scans,
-    gather,
-    require_labels,
 )
+from sorter.teaching.material import Material
 from sorter.teaching.sampling import Sampler
 from sorter.teaching.splitting import with_pieces
+from sorter.teaching.values.sources import Names, listed
+from sorter.teaching.values.training import on_a_dark_belt, with_values
 from sorter_models.foreground import FOREGROUNDS
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
@@ -39,6 +39,7 @@ from sorter_models.training.object_fitting import (
     fit_object_classifier,
     object_channels,
 )
+from sorter_models.values.methods import parse_method
 
 log = logging.getLogger("sorter")
 
@@ -69,16 +70,20 @@ def train(
     grade: str | None = None,
     split: bool = False,
     object_pixels: int | None = None,
+    value: Names = (),
+    values: PathName | None = None,
+    value_method: Sequence[str] = (),
     seed: int = 0,
     progress: Progress = silent,
 ) -> Model:
     """Train on `scans`, pairs of recording and mask; `classes`, recordings of one material each;
-    and `libraries` of spectra. The other arguments are the options of `sorter train`.
+    and `libraries` of spectra. `value` names numbers to learn, and `values` is a laboratory's table
+    for the recordings. The other arguments are the options of `sorter train`.
     """
     if foreground not in (AUTO, *FOREGROUNDS):
         raise SorterError(f"foreground is auto, {', '.join(FOREGROUNDS)}; not {foreground!r}")
     choices = Choices(
-        preprocess=tuple(preprocess.split(",") if isinstance(preprocess, str) else preprocess),
+        preprocess=_words(preprocess),
         reduce=reduce,
         components=components,
         classifier=classifier,
@@ -89,18 +94,26 @@ def train(
         grade=grade or (AUTO if classifier == "wavelet" else OFF),
         seed=seed,
     )
-    inputs = gather(scans, classes, background, mask_names, progress)
-    shelves = open_libraries(libraries, library_classes)
-    require_labels(inputs, shelves)
-    check_fit(None, (item.recording for item in inputs), shelves)
+    method = parse_method(_words(value_method))
+    lesson = Material(scans, classes, background, mask_names, libraries, library_classes, values)
+    inputs, shelves, sources = lesson.for_training(listed(value), progress)
+    if value_method and not sources.names:
+        raise SorterError("--value-method is for values; add --value or --values")
+    check_fit(
+        None,
+        dict.fromkeys([*(i.recording for i in inputs), *sources.recordings]),
+        sources.libraries,
+    )
     lens = as_recording(camera) if camera else None
     sampler = Sampler(inputs, progress)
     samples = sampler.samples(shelves, lens, seed)
-    choices = replace(
-        choices,
-        preprocess=(*sampler.uncovered, *choices.preprocess),
-        foreground=_foreground(inputs, samples) if foreground == AUTO else foreground,
-    )
+    guesses_belt = bool(sources.names) and foreground == AUTO and not (inputs or samples.has_belt)
+    if foreground == AUTO:
+        foreground = "none" if guesses_belt else _foreground(inputs, samples)
+    steps = (*sampler.uncovered, *choices.preprocess)
+    choices = replace(choices, preprocess=steps, foreground=foreground)
+    if sources.names and len(samples.names) == 1 and classifier == AUTO:  # nothing to tell apart
+        choices = replace(choices, classifier="gml", object_classifier=VOTE, unknown=0)
     if choices.unknown and samples.from_library and samples.counts.min() < _FEW_SPECTRA:
         log.warning(
             "with under %d spectra of a class, other specimens of it may come out as unknown; "
@@ -111,16 +124,26 @@ def train(
     with threadpool_limits(1):  # the matrices are small, and threads only wait for each other
         model, trial = _fit_pixels(samples, choices, pixels, line_rate, progress)
         model = _fit_objects(model, sampler, samples, choices, trial)
+    if guesses_belt:
+        model = on_a_dark_belt(model, samples)
     if split or object_pixels:
         model = with_pieces(model, [item.recording for item in inputs], object_pixels, progress)
+    if sources.names:
+        with threadpool_limits(1):
+            model = with_values(model, sources, method, seed, progress)
+    recordings = dict.fromkeys([*(item.recording for item in inputs), *sources.recordings])
     provenance = {
         "recipe": asdict(trial.choices if trial else choices),
-        "recordings": [*(item.recording.name for item in inputs), *(path.name for path in shelves)],
-        "simulated": any(item.recording.simulated for item in inputs),
+        "recordings": sources.file_names(recordings),
+        "simulated": any(recording.simulated for recording in recordings),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "release": version("pushbroom-sorter"),
     }
     return replace(model, training=json.loads(json.dumps(model.training | provenance)))
+
+
+def _words(steps: Sequence[str]) -> tuple[str, ...]:
+    return tuple(steps.split(",") if isinstance(steps, str) else steps)
 
 
 def _sensitivity(unknown: str | float) -> float:

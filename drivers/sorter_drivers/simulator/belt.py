@@ -88,6 +88,7 @@ class SimulatedBelt:
                 "label": item.label,
                 "counts": dict(zip(self.scene.classes, counts.tolist(), strict=True)),
                 "grade": {good.name: item.grade.get(good.name, 0) for good in self.scene.goods},
+                "values": item.values,
                 "area": len(where),
                 "bbox": [*where.min(axis=0).tolist(), *where.max(axis=0).tolist()],
                 "centroid": where.mean(axis=0).round(2).tolist(),

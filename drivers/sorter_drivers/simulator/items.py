@@ -7,7 +7,7 @@ import numpy as np
 
 from sorter_drivers.lines import Array
 from sorter_drivers.simulator.layout import SHADOW_RADII, Place
-from sorter_drivers.simulator.materials import BRUISE
+from sorter_drivers.simulator.materials import BRUISE, Modelled, sweetening
 from sorter_drivers.simulator.outlines import draw_outline
 from sorter_drivers.simulator.scenes import Scene
 
@@ -21,6 +21,7 @@ class Item:
 
     label: str  # the material that most of it is
     grade: dict[str, float]  # its mean share of each material in it
+    values: dict[str, float]  # what a laboratory would measure
     first_line: int
     first_pixel: int
     cover: Array  # (lines, pixels): the share of each pixel that it hides the belt in
@@ -54,6 +55,10 @@ def make_item(scene: Scene, place: Place) -> Item:
     tint = 0.5 + 0.5 * np.sin(wave + random.uniform(0, math.tau))
 
     spectra = scene.goods[kind].draw(scene.wavelengths_nm, random)
+    values = {}
+    if isinstance(good := scene.goods[kind], Modelled) and good.sugar:
+        values["sugar"] = round(np.random.default_rng([*place.key, 1]).normal(*good.sugar), 2)
+        spectra = spectra * sweetening(scene.wavelengths_nm, values["sugar"])
     shares = [tint, 1 - tint]
     classes = np.where(cover > 0.5, kind + 1, 0).astype(np.uint8)
     grade, bruised = {scene.goods[kind].name: 1.0}, random.random() < scene.bruised_share
@@ -80,6 +85,7 @@ def make_item(scene: Scene, place: Place) -> Item:
     return Item(
         max(grade, key=grade.__getitem__),
         grade,
+        values,
         first_line,
         first_pixel,
         cover,

@@ -23,6 +23,7 @@ class Modelled:
     name: str
     albedo: float
     bands: tuple[tuple[float, float, float], ...]  # centre in nm, deviation in nm, depth
+    sugar: tuple[float, float] | None = None  # its mean and deviation, in degrees Brix
 
     def draw(self, wavelengths_nm: Array, random: np.random.Generator) -> Array:
         centres, widths, depths = np.array(self.bands).T
@@ -47,6 +48,12 @@ class Measured:
         return spectra
 
 
+def sweetening(wavelengths_nm: Array, brix: float) -> Array:
+    """A filter over a fruit: the third overtone of its sugar's C-H bonds."""
+    shade: Array = np.exp(-0.003 * brix * np.exp(-0.5 * ((wavelengths_nm - 910) / 16) ** 2))
+    return shade
+
+
 def _water(share: float) -> tuple[tuple[float, float, float], ...]:
     return (760, 18, 0.03 * share), (840, 25, 0.05 * share), (975, 32, 0.45 * share)
 
@@ -54,10 +61,14 @@ def _water(share: float) -> tuple[tuple[float, float, float], ...]:
 # Carotenoids absorb up to 500 nm, lycopene up to 570, chlorophyll at 675, and the brown
 # pigments of dried fruit ever less from the blue into the infrared.
 FRUITS = (
-    Modelled("date", 0.55, ((400, 210, 2.7), *_water(0.4))),
-    Modelled("lemon", 0.80, ((435, 42, 2.4), (675, 14, 0.14), *_water(1))),
-    Modelled("orange", 0.78, ((425, 40, 1.9), (490, 38, 2.2), (675, 14, 0.04), *_water(1))),
-    Modelled("tomato", 0.62, ((430, 45, 2.1), (505, 35, 1.9), (560, 28, 1.5), *_water(1.6))),
+    Modelled("date", 0.55, ((400, 210, 2.7), *_water(0.4)), (15, 2.5)),
+    Modelled("lemon", 0.80, ((435, 42, 2.4), (675, 14, 0.14), *_water(1)), (8.5, 1.2)),
+    Modelled(
+        "orange", 0.78, ((425, 40, 1.9), (490, 38, 2.2), (675, 14, 0.04), *_water(1)), (12, 1.8)
+    ),
+    Modelled(
+        "tomato", 0.62, ((430, 45, 2.1), (505, 35, 1.9), (560, 28, 1.5), *_water(1.6)), (6, 1)
+    ),
 )
 # A filter over the fruit: crushed cells brown, hold free water and scatter less infrared.
 BRUISE = Modelled("bruise", 0.85, ((450, 130, 0.35), (800, 90, 0.35), (975, 40, 0.25)))

@@ -1,15 +1,22 @@
 """Which of a table's columns of text names the classes."""
 
 import re
+from collections.abc import Collection
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.tables import words
 from sorter_drivers.tables.layouts.reading import Reading
 from sorter_drivers.tables.layouts.weighing import LEAD
 from sorter_drivers.tables.numbers import are_measured
+from sorter_drivers.tables.results import are_results
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.words import Row, cell_at, counts_up
 
+_SPECIMENS = (
+    words.SAMPLE,
+    re.compile(r"(?i)((sample|specimen)[ _.]?)?(id|no\.?|number|code|name)"),
+)
+_MANY_SPECIMENS = 10
 _MOMENT = re.compile(r"\d+[-/.:]\d+[-/.:]\d+.*")
 
 
@@ -34,6 +41,27 @@ def name_columns(table: Table, reading: Reading) -> tuple[int, int, list[str]]:
         name_at = _weigh(table, {at: (headings[at], columns[at]) for at in usable})
     unused = [headings[at] for at in filled if at not in (name_at, specimen_at, *idle)]
     return name_at, specimen_at, unused
+
+
+def names_beside_results(
+    table: Table, reading: Reading, results: Collection[int]
+) -> tuple[int, int, list[str]]:
+    """Like `name_columns`. Results need no classes, so only a clear heading gives them."""
+    headings = reading.headings
+    columns = {at: [cell_at(row, at) for row in reading.entries.values()] for at in reading.texts}
+    filled = [at for at, cells in columns.items() if any(cells) and at not in results]
+    name_at = _stated(table, headings, filled)
+    others = [at for at in filled if at != name_at]
+    named = [at for pattern in _SPECIMENS for at in others if pattern.fullmatch(headings[at])]
+    texts = [at for at in others if not are_results(columns[at])]
+    many = min(len(reading.entries), _MANY_SPECIMENS)
+    varied = [at for at in texts if len(set(columns[at])) >= many]
+    specimen_at = next(iter(named or varied), -1)
+    return (
+        -1 if name_at is None else name_at,
+        specimen_at,
+        [headings[at] for at in texts if at != specimen_at],
+    )
 
 
 def _stated(table: Table, headings: Row, filled: list[int]) -> int | None:

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -22,7 +22,11 @@ from sorter_drivers.tables.table import Table
 
 log = logging.getLogger("sorter.drivers")
 
+NO_CLASS = ""
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods")
+
 _MANY_NEGATIVE, _BLACK = 0.25, 0.001
+_ENVI_SUFFIXES = (".sli", ".hdr")
 _NOT_SPECTRA = re.compile(r"error|wavelength|resolution|bandpass|wavenumber", re.IGNORECASE)
 
 
@@ -35,6 +39,13 @@ class Library:
     specimens: dict[str, list[str]]  # for each spectrum; those of one specimen are near copies
     quantity: str | None = None  # that its file stated
     read_as: str = ""
+    results: dict[str, dict[str, Array]] = field(default_factory=dict)  # by value, then by class
+    headings: Sequence[str] = ()  # of the columns that are no bands
+    names_specimens: bool = False  # else they are named by their places
+
+    @property
+    def has_classes(self) -> bool:
+        return NO_CLASS not in self.spectra
 
     @property
     def bands(self) -> int:
@@ -75,24 +86,34 @@ class Library:
         return replace(self, spectra=spectra)
 
 
-def read_library(path: str | os.PathLike[str]) -> Library:
-    """`path` may be a `Table`."""
-    (table := path if isinstance(path, Table) else Table(path)).check()
-    is_envi = Path(path).suffix.lower() in (".sli", ".hdr")
-    names, values, wavelengths_nm, quantity, read_as = (_read_envi if is_envi else read_table)(
-        table
+def is_library(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return suffix in TABLE_SUFFIXES or (
+        suffix in _ENVI_SUFFIXES and Cube.open(path).header.is_library
     )
+
+
+def read_library(
+    path: str | os.PathLike[str], wanted: Sequence[str] = (), *, needs_classes: bool = True
+) -> Library:
+    """`path` may be a `Table`. One that has a column of the `wanted` values needs no classes."""
+    (table := path if isinstance(path, Table) else Table(path)).check()
+    is_envi = Path(path).suffix.lower() in _ENVI_SUFFIXES
+    read = _read_envi(table) if is_envi else read_table(table, wanted, needs_classes=needs_classes)
+    names, values, wavelengths_nm, quantity, read_as = read[:5]
     spellings: dict[str, str] = {}
-    classes: dict[str, list[Array]] = {}
+    classes: dict[str, list[int]] = {}
     specimens: dict[str, list[str]] = {}
     blank = []
     for number, ((name, specimen), spectrum) in enumerate(zip(names, values, strict=True)):
         if np.isfinite(spectrum).sum() >= MIN_BANDS:
             spelling = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold(), name)
-            classes.setdefault(spelling, []).append(spectrum)
-            specimens.setdefault(spelling, []).append(specimen or f"spectrum {number}")
+            classes.setdefault(spelling, []).append(number)
+            specimens.setdefault(spelling, []).append(
+                specimen or (f"spectrum {number}" if name else read.places[number])
+            )
         else:
-            blank.append(name)
+            blank.append(name or specimen or read.places[number])
     if values.shape[-1] > MAX_BANDS:
         raise DriverError(f"{path} has {values.shape[-1]:,} bands, and the limit is {MAX_BANDS:,}")
     if not classes:
@@ -100,8 +121,13 @@ def read_library(path: str | os.PathLike[str]) -> Library:
     if blank:
         more = f" and {len(blank) - 1} more" * (len(blank) > 1)
         log.warning("%s: leaving out %r%s, with under %d values", path, blank[0], more, MIN_BANDS)
-    spectra = {name: np.array(rows) for name, rows in classes.items()}
-    library = Library(spectra, wavelengths_nm, specimens, quantity)
+    spectra = {name: values[rows] for name, rows in classes.items()}
+    results = {
+        value: {name: column[rows] for name, rows in classes.items()}
+        for value, column in read.results.items()
+    }
+    about = (results, read.headings, any(specimen for _, specimen in names))
+    library = Library(spectra, wavelengths_nm, specimens, quantity, "", *about)
     _check_sense(table, library)
     read_as += "; no wavelengths" * (wavelengths_nm is None)
     return replace(
@@ -148,4 +174,7 @@ def _read_envi(table: Table) -> Spectra:
         cube.header.wavelengths_nm,
         quantity,
         f"{len(kept):,} spectra of an ENVI library; classes from the first word of their names",
+        {},
+        [],
+        [],
     )

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,15 +12,16 @@ import numpy as np
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array
 from sorter_drivers.tables import quantities, words
-from sorter_drivers.tables.classes import name_columns
+from sorter_drivers.tables.classes import name_columns, names_beside_results
 from sorter_drivers.tables.layouts.reading import Reading
 from sorter_drivers.tables.layouts.weighing import choose_reading, describe
 from sorter_drivers.tables.numbers import find_format
 from sorter_drivers.tables.positions import MIN_BANDS
 from sorter_drivers.tables.remarks import read_remarks
+from sorter_drivers.tables.results import find_columns, read_results
 from sorter_drivers.tables.rows import read_rows
 from sorter_drivers.tables.table import Table
-from sorter_drivers.tables.words import cell_at
+from sorter_drivers.tables.words import Row, cell_at
 from sorter_drivers.wavelengths import to_nanometres, unit_in
 
 log = logging.getLogger("sorter.drivers")
@@ -33,17 +35,26 @@ class Spectra(NamedTuple):
     wavelengths_nm: Array | None
     quantity: str | None  # that they were stated in; percent and absorbance have been converted
     read_as: str
+    results: dict[str, Array]  # for each spectrum, of the values that were asked for
+    places: list[str]  # that a message would name
+    headings: list[str]  # of the columns that are no bands
 
 
-def read_table(table: Table) -> Spectra:
+def read_table(table: Table, wanted: Sequence[str] = (), *, needs_classes: bool = True) -> Spectra:
+    """With columns of `wanted` values it needs no classes, and their names may be empty."""
     rows, decimal_marks = read_rows(table)
     reading = _without_footers(table, choose_reading(table, rows))
-    name_at, specimen_at, unused = name_columns(table, reading)
+    columns = find_columns(table, {at: reading.headings[at] for at in reading.texts}, wanted)
+    name_at, specimen_at, unused = (
+        names_beside_results(table, reading, columns.values())
+        if columns or not needs_classes
+        else name_columns(table, reading)
+    )
     notes = [f"{', '.join(map(repr, unused))}, which is not a wavelength"] if unused else []
     for note in (*reading.notes, *notes):
         log.warning("%s: leaving out %s", table, note)
     _check_entries(table, reading, name_at)
-    said = read_remarks(reading, name_at)
+    said = read_remarks(_without(reading, columns.values()), name_at)
     quantity = quantities.stated_quantity(table, said.titles, said.units)
     in_percent = (
         np.full_like(said.in_percent, quantity == "percent") if quantity else said.in_percent
@@ -62,13 +73,42 @@ def read_table(table: Table) -> Spectra:
     specimens = [cell_at(row, specimen_at) for row in reading.entries.values()]
     source = repr(reading.headings[name_at]) if reading.headings[name_at] else "the first cells"
     source = "the headings" if reading.layout == "columns" and not name_at else source
+    marks = reading.bands.decimal_marks or decimal_marks or _marks_shown(reading)
+    results = {
+        name: read_results(
+            table, name, {p: cell_at(row, at) for p, row in reading.entries.items()}, marks
+        )
+        for name, at in columns.items()
+    }
     return Spectra(
         [*zip(_some(said.names, kept), specimens, strict=True)],
         values,
         _wavelengths(table, reading),
         quantity,
-        f"{describe(reading)}; classes from {source}",
+        f"{describe(reading)}; " + (f"classes from {source}" if name_at >= 0 else "no classes"),
+        results,
+        [*reading.entries],
+        [heading for at in reading.texts if (heading := reading.headings[at])],
     )
+
+
+def _marks_shown(reading: Reading) -> str:
+    """The decimal mark of the first spectrum, where its cells such as 0,25 show it."""
+    row = next(iter(reading.entries.values()), [])
+    cells = [cell_at(row, at) for at in reading.bands.places]
+    return "".join(mark for mark in ".," if any(cell.startswith(f"0{mark}") for cell in cells))
+
+
+def _without(reading: Reading, columns: Collection[int]) -> Reading:
+    """The "%" of a result says nothing of the spectra."""
+    if not columns:
+        return reading
+
+    def blanked(row: Row) -> Row:
+        return ["" if at in columns else cell for at, cell in enumerate(row)]
+
+    entries = {place: blanked(row) for place, row in reading.entries.items()}
+    return replace(reading, headings=blanked(reading.headings), entries=entries)
 
 
 def _some(items: list[Any], kept: Array) -> list[Any]:
@@ -98,11 +138,11 @@ def _without_footers(table: Table, reading: Reading) -> Reading:
 def _check_entries(table: Table, reading: Reading, name_at: int) -> None:
     places = reading.bands.places
     for place, row in reading.entries.items():
-        if not (name := cell_at(row, name_at)):
+        if not (name := cell_at(row, name_at)) and name_at >= 0:
             raise DriverError(f"{table}, {place}: it needs a class name; {words.UNMERGE}")
         if len(row) > len(reading.headings):
             raise DriverError(f"{table}, {place}: it has more values than there are headings")
-        if name == reading.headings[name_at]:
+        if name and name == reading.headings[name_at]:
             raise DriverError(f"{table} starts with a spectrum; put the wavelengths above it")
     if places[0] + MIN_BANDS <= len(row) <= places[-1]:
         log.warning("%s: %s ends early, and is filled in; is the file cut short?", table, place)

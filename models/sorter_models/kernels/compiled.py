@@ -32,6 +32,13 @@ def kernel_part(function: Function) -> Function:
     return cast(Function, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def summing_part(function: Function) -> Function:
+    """A kernel's part that may add up in any order, so that its sums run in vectors."""
+    freedom = {"reassoc", "contract"}
+    decorate = register_jitable(no_cpython_wrapper=True, fastmath=freedom, **_OPTIONS)
+    return cast(Function, decorate(function))
+
+
 def unchecked(function: Function, *examples: object) -> Function:
     """A kernel's code for arguments of the same types as `examples`, which it then trusts.
 

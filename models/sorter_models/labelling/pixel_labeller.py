@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sorter_models.arrays import Array, Floats, Labels, aligned_zeros
+from sorter_models.arrays import RAW_TYPES, Array, Floats, Labels, aligned_zeros
 from sorter_models.errors import ModelError
 from sorter_models.kernels.vectors import LANES, padded
 from sorter_models.labelling.chain import Chain
-from sorter_models.labelling.projection import RAW_TYPES
 from sorter_models.model import Model, adapter_for
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear
@@ -23,6 +22,7 @@ class Labelled(NamedTuple):
     grading_rows: Floats | None = None  # what the model's grader unmixes
     brightness: Floats | None = None  # (lines, pixels): mean reflectance, for splitting
     probe: Floats | None = None  # of the last line, where the light is to be looked at
+    cells: int | None = None  # how many were gathered for the values
 
 
 class PixelLabeller:

@@ -27,8 +27,6 @@ from sorter_models.kernels.vectors import (
 from sorter_models.labelling.projection_plan import GROUP, Plan, make_plan, rescale
 from sorter_models.sensor.calibration import Calibration
 
-RAW_TYPES = frozenset(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32)))
-
 _PREFETCH_BANDS, _PREFETCH_CELLS = 24, 2048
 
 

@@ -1,6 +1,8 @@
 """Labelling on several cores, for cameras and models that are too much for one."""
 
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
 
 import numpy as np
 
@@ -29,5 +31,7 @@ class LabellingTeam:
         finally:
             wait(jobs)
         labels, *rest = zip(first, *(job.result() for job in jobs), strict=True)
-        joined = (None if parts[0] is None else np.concatenate(parts) for parts in rest)
+        joined: Iterator[Any] = (
+            None if parts[0] is None else np.concatenate(parts) for parts in rest
+        )
         return Labelled(np.concatenate(labels), *joined)

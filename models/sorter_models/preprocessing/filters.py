@@ -21,12 +21,17 @@ def savitzky_golay(context: Context, text: str, *, order: int) -> list[Stage]:
     width, step = positive_number(text, "smooth=40") if text else default, spacing(grid)
     window = min(max(_MIN_WINDOW, int(width / step + 1e-9) | 1), len(grid))
     require(window >= _MIN_WINDOW, f"smoothing and derivatives need {_MIN_WINDOW} bands or more")
-    matrix, reach = np.zeros((len(grid), len(grid))), step * window
+    return [Linear.of(polynomial_filter(grid, window, order, _DEGREE))]
+
+
+def polynomial_filter(grid: Floats, window: int, order: int, degree: int) -> Floats:
+    """The matrix that gives a derivative of the polynomial through `window` bands."""
+    matrix, reach = np.zeros((len(grid), len(grid))), spacing(grid) * window
     for band, centre in enumerate(grid):
         near = np.argsort(np.abs(grid - centre), kind="stable")[:window]
-        fit = np.linalg.pinv(np.vander((grid[near] - centre) / reach, _DEGREE + 1, increasing=True))
+        fit = np.linalg.pinv(np.vander((grid[near] - centre) / reach, degree + 1, increasing=True))
         matrix[band, near] = fit[order] * math.factorial(order) / reach**order
-    return [Linear.of(matrix)]
+    return matrix
 
 
 def wavelet_transform(context: Context, name: str) -> list[Stage]:

@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from sorter.errors import SorterError
 from sorter.settings.schema import ACCEPT, Rule
@@ -54,6 +55,7 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
     `pieces` are for a mask in which too few lie alone to learn from.
     Where the mask is unlabelled, the goods that the model has `seen` complete the outlines.
     """
+    judging = replace(judging, rules=_without_values(judging.rules))
     values = [n for n, name in enumerate(mask.names, 1) if name.casefold() != BACKGROUND_NAME]
     classes = tuple(mask.names[value - 1] for value in values)
     table = np.zeros(len(mask.names) + 1, np.uint8)
@@ -87,6 +89,18 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
         np.concatenate([centres[0], loose[0]], dtype=float),
         np.concatenate([centres[1], loose[1]], dtype=float),
         np.concatenate([np.array(meant, str), np.array(by_class)[labels[loose] - 1]]),
+    )
+
+
+def _without_values(rules: tuple[Rule, ...]) -> tuple[Rule, ...]:
+    """A mask has no values, so it cannot tell where a piece belongs that a value decides."""
+    if any(rule.bounds_value for rule in rules):
+        log.warning("a mask has no values; recovery, purity and loss leave out what they decide")
+    nothing = dict.fromkeys(("value", "min_value", "max_value", "outside"))
+    return tuple(
+        structs.replace(rule, action=UNDECIDED if rule.value else rule.action, **nothing)
+        for rule in rules
+        if not rule.outside
     )
 
 

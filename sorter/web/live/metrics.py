@@ -19,7 +19,7 @@ _ALARMS = (
     *("camera", "actuator", "encoder", "lines_lost", "ejections", "references", "reload"),
     *("recording", "light", "saturation", "unknown", "object_log", "behind"),
     *("darkness", "endless_object", "subscriber", "clock", "clumps", "outvoted"),
-    "light_lost",
+    *("light_lost", "outside"),
 )
 
 Series = Mapping[tuple[str, ...], Any]
@@ -45,6 +45,7 @@ class _Collector:
         outcomes = {(outcome,): actuator.get(outcome, 0) for outcome in _OUTCOMES}
         conflicts = {(outcome,): n for outcome, n in (status["neighbours"] or {}).items()}
         alarms = {(name,): name in status["alarms"] for name in (*_ALARMS, *status["alarms"])}
+        outside = {(name,): value["outside"] for name, value in status["values"].items()}
         age_s = status["reference_age_s"]
         for kind, name, text, labels, series in (
             (gauge, "up", "The sorting loop is turning", (), {(): self._fresh}),
@@ -74,6 +75,7 @@ class _Collector:
                 ("outcome",),
                 conflicts,
             ),
+            (counter, "value_outside", "Objects unlike those taught", ("value",), outside),
             (gauge, "ring_fill_ratio", "Unread share of the ring", (), {(): status["ring_fill"]}),
             (gauge, "reference_age_seconds", "Of the older reference", (), {(): age_s}),
         ):
@@ -85,6 +87,22 @@ class _Collector:
         stages: Series = {(stage,): timings[stage] for stage in ("label", "decide")}
         yield self._histogram("stage_duration", "Work on one line", ("stage",), stages)
         yield self._histogram("latency", "From capture to message", (), {(): timings["end_to_end"]})
+        yield self._values()
+
+    def _values(self) -> Metric:
+        family = HistogramMetricFamily("sorter_value", "Of each object", labels=["line", "value"])
+        for name, value in self._status["values"].items():
+            bounds, total = (
+                [*map(str, value["bounds"]), "+Inf"],
+                (value["mean"] or 0) * value["count"],
+            )
+            buckets = list(zip(bounds, accumulate(value["counts"]), strict=True))
+            # The library would leave out the sum and the count where a bound is negative.
+            family.add_metric([self._status["name"], name], buckets, None)
+            labels = {"line": self._status["name"], "value": name}
+            family.add_sample("sorter_value_count", labels, value["count"])
+            family.add_sample("sorter_value_sum", labels, total)
+        return family
 
     def _histogram(self, name: str, text: str, labels: tuple[str, ...], series: Series) -> Metric:
         family = HistogramMetricFamily(f"sorter_{name}_seconds", text, labels=["line", *labels])

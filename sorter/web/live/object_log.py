@@ -5,7 +5,7 @@ import io
 import json
 import logging
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -89,6 +89,7 @@ def summary_csv(folder: Path, start: str | None, stop: str | None) -> str:
     objects: Counter[tuple[str, str]] = Counter()
     pixels: Counter[tuple[str, str]] = Counter()
     air: Counter[tuple[str, str, str]] = Counter()
+    values: defaultdict[str, Counter[tuple[str, str, str]]] = defaultdict(Counter)
     fates: tuple[str, ...] = ()  # older logs do not tell them
     for path in files:
         with path.open("rb") as file:
@@ -100,14 +101,29 @@ def summary_csv(folder: Path, start: str | None, stop: str | None) -> str:
                         pixels[entry["label"], entry["action"]] += entry["area"]
                         objects[entry["label"], entry["action"]] += 1
                         air[entry["label"], entry["action"], entry.get("air") or "unconfirmed"] += 1
+                        _add_values(values, entry)
     text = io.StringIO()
     table = csv.writer(text)
-    table.writerow(["class", "action", "objects", "share", "pixels", *fates])
+    measured = (as_cell_text(f"{name} {what}") for name in values for what in ("mean", "outside"))
+    table.writerow(["class", "action", "objects", "share", "pixels", *fates, *measured])
     for key, count in sorted(objects.items()):
         figures = [count, f"{count / objects.total():.4f}", pixels[key]]
         figures += [0 if key[1] == ACCEPT else air[*key, fate] for fate in fates]
+        for sums in values.values():
+            count = sums[*key, "count"]
+            figures += [f"{sums[*key, 'sum'] / count:.6g}" if count else "", sums[*key, "outside"]]
         table.writerow([*map(as_cell_text, key), *figures])
     return text.getvalue()
+
+
+def _add_values(values: dict[str, Counter[tuple[str, str, str]]], entry: dict[str, Any]) -> None:
+    key = entry["label"], entry["action"]
+    for name, value in dict(entry.get("values") or {}).items():
+        if name in entry["outside"]:
+            values[name][*key, "outside"] += 1
+        else:
+            values[name][*key, "sum"] += value
+            values[name][*key, "count"] += 1
 
 
 def _time(text: str | None, otherwise: datetime) -> datetime:

@@ -1,6 +1,7 @@
 import { airText, Belt } from "./belt.js";
 import { $, ask, count, element, loadPalette, pause, percent, swatch } from "./shared.js";
 import { drawSpectra } from "./spectra.js";
+import { showValues, valuesText } from "./values.js";
 
 const palette = await loadPalette();
 const views = [$("picture"), $("classes")];
@@ -80,7 +81,7 @@ function showRejects(objects) {
   const isKnown = ({ item }) => belt.air.has(item.id);
   for (const { item, picture } of belt.rejects.filter(isKnown).slice(-8)) {
     const air = belt.air.get(item.id);
-    const notes = [element("small", {}, item.rule), element("small", { className: "air" }, airText(air))];
+    const notes = [element("small", {}, item.rule), element("small", { className: "quiet" }, valuesText(item)), element("small", { className: "air" }, airText(air))];
     const figure = element("figure", {}, picture, element("figcaption", {}, item.label, ...notes));
     figure.dataset.air = air;
     $("rejects").prepend(figure);
@@ -110,6 +111,7 @@ async function refresh() {
   showRejects(objects);
   showFigures(status);
   showValves(status, firing);
+  showValues(status.values);
   if (ended) return showStale(ended);
   const alarms = Object.values(status.alarms);
   const blocked = status.actuator?.run_permit === false;

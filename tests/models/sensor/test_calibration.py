@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from sorter_models.arrays import aligned_zeros
+from sorter_models.arrays import RAW_TYPES, aligned_zeros
 from sorter_models.errors import ModelError
 from sorter_models.kernels.vectors import padded
-from sorter_models.labelling.projection import RAW_TYPES, Projection
+from sorter_models.labelling.projection import Projection
 from sorter_models.sensor.calibration import Calibration, Reference
 
 

@@ -1,0 +1,74 @@
+"""Correcting a value's bias and slope, by a few laboratory results."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sorter_models.arrays import Floats, Integers
+from sorter_models.errors import require
+from sorter_models.values.assays import Assays
+from sorter_models.values.extent import MARGIN
+from sorter_models.values.meter import read_value
+from sorter_models.values.parts import Value, treated
+from sorter_models.values.scores import root_mean_square
+
+MIN_RESULTS, _FOR_A_SLOPE = 3, 5
+
+_SLOPES, _TIE = (0.25, 4), 1.05  # beyond these slopes, the value no longer follows the laboratory
+_MANY_OUTSIDE = 0.25
+
+
+def correct(value: Value, assays: Assays) -> tuple[Value, dict[str, Any]]:
+    """The spectra are on the value's own bands. The error after is on held-out specimens."""
+    specimens = np.unique(assays.specimens, return_inverse=True)[1]
+    require(
+        (count := len(set(assays.specimens))) >= MIN_RESULTS,
+        f"{value.name!r} has results for {count} specimens, and a correction needs {MIN_RESULTS}",
+    )
+    readings = read_value(value, assays.spectra)
+    given, wanted = assays.pooled(readings.values), assays.results
+    errors = {"none": root_mean_square(given - wanted)}
+    lines = {"none": (1.0, 0.0)}
+    for name, sloped in (("bias", False), ("slope and bias", True))[: 1 + (count >= _FOR_A_SLOPE)]:
+        lines[name] = _line(given, wanted, sloped=sloped)
+        errors[name] = _held_out_error(given, wanted, specimens, sloped=sloped)
+    name = next(name for name, error in errors.items() if error <= _TIE * min(errors.values()))
+    if readings.outside.mean() > _MANY_OUTSIDE:
+        value = _around(value, assays.spectra)
+    return value.corrected(*lines[name]), {
+        "correction": name,
+        "before": errors["none"],
+        "after": errors[name],
+        "slope": lines[name][0],
+        "bias": lines[name][1],
+        "outside": int(readings.outside.sum()),
+    }
+
+
+def _line(given: Floats, wanted: Floats, *, sloped: bool) -> tuple[float, float]:
+    slope = float(np.cov(given, wanted, bias=True)[0, 1] / (given.var() or 1)) if sloped else 1
+    slope = slope if _SLOPES[0] <= slope <= _SLOPES[1] else 1
+    return slope, float(np.mean(wanted - slope * given))
+
+
+def _held_out_error(given: Floats, wanted: Floats, specimens: Integers, *, sloped: bool) -> float:
+    errors = np.zeros(len(given))
+    for held in (specimens == specimen for specimen in np.unique(specimens)):
+        slope, bias = _line(given[~held], wanted[~held], sloped=sloped)
+        errors[held] = slope * given[held] + bias - wanted[held]
+    return root_mean_square(errors)
+
+
+def _around(value: Value, spectra: Floats) -> Value:
+    """The laboratory has vouched for these spectra, so the extent moves over to them."""
+    centre = treated(spectra, absorbance=value.extent.absorbance).mean(axis=0)
+    extent = replace(value.extent, centre=centre)
+    residuals, distances = extent.measure(spectra)
+    unseen = MARGIN * (len(spectra) / (len(spectra) - 1)) ** 2
+    extent = replace(
+        extent,
+        residual_limit=max(extent.residual_limit, unseen * float(residuals.mean())),
+        distance_limit=max(extent.distance_limit, unseen * float(distances.mean())),
+    )
+    return replace(value, extent=extent)

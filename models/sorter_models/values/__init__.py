@@ -1,0 +1,1 @@
+"""Numbers that are measured from a piece's spectrum: sugar, dry matter, an assay."""

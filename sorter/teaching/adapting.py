@@ -1,0 +1,152 @@
+"""`sorter adapt`: moving a model to another instrument, or correcting its values."""
+
+import json
+import logging
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from sorter.errors import SorterError, user_errors
+from sorter.progress import Progress, silent
+from sorter.recordings.compatibility import check_fit, compare_scales
+from sorter.recordings.model_store import as_model
+from sorter.recordings.recording import PathName, Recording
+from sorter.settings.schema import Sorting
+from sorter.teaching.labelled import RecordingInput
+from sorter.teaching.material import Material
+from sorter.teaching.standards import pair, read_standards
+from sorter.teaching.values.sources import Names, Sources, listed
+from sorter_models.arrays import Floats
+from sorter_models.model import Model
+from sorter_models.sensor.bands import band_mismatch, describe_bands
+from sorter_models.stages import Linear
+from sorter_models.transfer.rebuilding import rebuilt
+from sorter_models.transfer.regridding import Regridding
+from sorter_models.transfer.results import correct
+from sorter_models.transfer.standards import move
+
+log = logging.getLogger("sorter")
+
+
+@user_errors()
+def adapt(
+    model: Model | PathName,
+    *,
+    standards: Sequence[RecordingInput] = (),
+    libraries: Iterable[PathName] = (),
+    scans: Iterable[RecordingInput] = (),
+    values: PathName | None = None,
+    value: Names = (),
+    progress: Progress = silent,
+) -> Model:
+    """`standards` are the same specimens at home and here. Laboratory results, in `libraries` or in
+    the table of `values` for `scans`, then correct bias and slope.
+
+    The last of the new model's `training["adapted"]` tells what was done, and the errors.
+    """
+    model, libraries, scans = as_model(model), _listed(libraries), _listed(scans)
+    if not (standards or libraries or values):
+        raise SorterError(
+            "there is nothing to adapt by; give --standards HOME HERE, or laboratory results with "
+            "--library or --values"
+        )
+    if scans and not values:
+        raise SorterError("--scan needs the laboratory's results; add --values")
+    report: dict[str, Any] = {"created": datetime.now(UTC).isoformat(timespec="seconds")}
+    with threadpool_limits(1):
+        if standards:
+            model = _by_standards(model, _listed(standards), report, progress)
+        if libraries or values:
+            if not model.values:
+                raise SorterError("the model has no values to correct; move it with --standards")
+            material = Material(scans, (), None, None, libraries, (), values)
+            sources = material.for_model(model, listed(value), progress, only_values=True).sources
+            model = _by_results(model, sources, report, progress)
+    history = [*model.training.get("adapted", ()), json.loads(json.dumps(report))]
+    return replace(model, training=model.training | {"adapted": history})
+
+
+def _listed(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str | PathLike | Recording) else [*given]
+
+
+def _by_standards(
+    model: Model, sources: list[RecordingInput], report: dict[str, Any], progress: Progress
+) -> Model:
+    if len(sources) != 2:
+        raise SorterError("standards are two: those at home, and the same ones here")
+    home, here = (read_standards(source, progress) for source in sources)
+    bands = [(side.spectra.shape[1], side.wavelengths_nm) for side in (home, here)]
+    if mismatch := band_mismatch(model.bands, model.wavelengths_nm, *bands[0]):
+        if not band_mismatch(model.bands, model.wavelengths_nm, *bands[1]):
+            raise SorterError(
+                f"{here.origin} has the model's bands and {home.origin} has not; give the "
+                "standards of the model's own instrument first"
+            )
+        log.warning("%s is resampled to the model's bands (%s)", home.origin, mismatch)
+    compare_scales(model, {side.origin: float(side.spectra.max()) for side in (home, here)})
+    at_home = home.spectra @ _grids(model, home.origin, *bands[0]).there.T
+    grids = _grids(model, here.origin, *bands[1])
+    alike = at_home[:, model.kept], (here.spectra @ grids.there.T)[:, model.kept]
+    ours, theirs = pair(home, here, alike)
+    progress("Comparing corrections", 0, 0)
+    moved, found = move(model, at_home[ours], here.spectra[theirs], grids)
+    report |= found | {
+        "from": [Path(home.origin).name, Path(here.origin).name],
+        "simulated": home.simulated or here.simulated,
+    }
+    if found["spectra"]["after"] > found["spectra"]["spread"]:
+        log.warning(
+            "even corrected, a standard differs more from itself at home than from the others; "
+            "check that they are the same specimens, and choose some that differ more"
+        )
+    for name, own in found["values"].items():
+        if 2 * own["outside"] > found["standards"]:
+            log.warning(
+                "most standards are unlike what %s was taught on, so its errors here say little; "
+                "check that HOME is the model's instrument, and use specimens of the goods",
+                name,
+            )
+    return moved
+
+
+def _grids(model: Model, origin: str, bands: int, wavelengths_nm: Floats | None) -> Regridding:
+    with user_errors(origin):
+        grids = Regridding.between(model, bands, wavelengths_nm)
+    if grids.unseen:
+        log.warning(
+            "%s has %s, so %d of the model's bands are made up from their neighbours",
+            *(origin, describe_bands(bands, wavelengths_nm), grids.unseen),
+        )
+    return grids
+
+
+def _by_results(
+    model: Model, sources: Sources, report: dict[str, Any], progress: Progress
+) -> Model:
+    """The model takes on the bands of the instrument that the results are for."""
+    grids = [(item.origin, item.bands, item.wavelengths_nm) for item in sources.recordings]
+    grids += [
+        (str(path), item.bands, item.wavelengths_nm) for path, item in sources.libraries.items()
+    ]
+    if band_mismatch(model.bands, model.wavelengths_nm, *grids[0][1:]):
+        new = _grids(model, *grids[0])
+        model = rebuilt(model, Linear.of(new.there), Linear.of(new.back), new.wavelengths_nm)
+    check_fit(model, sources.recordings, sources.libraries)
+    assert model.values
+    every, front = sources.assays(model, Sorting(), progress), model.to_values
+    each, report["results"] = [], {}
+    for value in model.values.each:
+        if assays := every.get(value.name):
+            own = replace(assays, spectra=front.apply(assays.spectra))
+            value, report["results"][value.name] = correct(value, own)
+        else:
+            log.warning("there are no results for %s, so it is not corrected", value.name)
+        each.append(value)
+    report["simulated"] = report.get("simulated") or any(r.simulated for r in sources.recordings)
+    return replace(model, values=replace(model.values, each=tuple(each)))

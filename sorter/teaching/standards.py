@@ -1,0 +1,112 @@
+"""Reading the same specimens as two instruments saw them, and pairing them."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sorter.errors import SorterError
+from sorter.progress import Progress
+from sorter.recordings.libraries import open_library
+from sorter.recordings.recording import Recording, as_recording
+from sorter.teaching.labelled import RecordingInput
+from sorter.teaching.numbering import untaught_pieces
+from sorter_drivers.tables.library import is_library
+from sorter_models.arrays import Floats, Integers
+
+log = logging.getLogger("sorter")
+
+_CLEARLY_BETTER = 0.25  # of the squared differences
+_LISTED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Standards:
+    origin: str
+    names: list[str]
+    spectra: Floats
+    wavelengths_nm: Floats | None
+    are_named: bool  # by the user, and not by their order
+    simulated: bool = False
+
+
+def read_standards(source: RecordingInput, progress: Progress) -> Standards:
+    """A specimen's spectra are averaged. Those of a recording are its pieces, along the belt."""
+    if isinstance(source, Recording) or not is_library(Path(source)):
+        recording = as_recording(source)
+        found = untaught_pieces(recording, progress)
+        names = [
+            f"the piece at line {a:.0f}, pixel {b:.0f}" for a, b in found.centres[found.sizable]
+        ]
+        spectra, grid = found.spectra[found.sizable], recording.wavelengths_nm
+        return Standards(recording.origin, names, spectra, grid, False, recording.simulated)
+    library = open_library(source, needs_classes=False)
+    own: dict[str, list[Floats]] = {}
+    for kind, spectra in library.spectra.items():
+        for number, (name, spectrum) in enumerate(
+            zip(library.specimens[kind], spectra, strict=True), 1
+        ):
+            name = name if library.names_specimens or not kind else str(number)
+            own.setdefault(f"{kind} {name}".strip().casefold(), []).append(spectrum)
+    means = np.array([np.mean(spectra, axis=0) for spectra in own.values()])
+    are_named = library.names_specimens or library.has_classes
+    return Standards(str(source), [*own], means, library.wavelengths_nm, are_named)
+
+
+def pair(
+    home: Standards, here: Standards, alike: tuple[Floats, Floats]
+) -> tuple[Integers, Integers]:
+    """The rows of each that are the same specimens. `alike` are their spectra on the same bands."""
+    shared = [
+        name for name in home.names if name in here.names and home.are_named and here.are_named
+    ]
+    if shared:
+        for side in (home, here):
+            if lone := [name for name in side.names if name not in shared]:
+                log.warning("only %s has %s; leaving that out", side.origin, _some(lone))
+        ours, theirs = (np.array([side.names.index(n) for n in shared]) for side in (home, here))
+    elif len(home.names) == len(here.names):
+        ours = theirs = np.arange(len(home.names))
+    else:
+        raise SorterError(
+            f"{home.origin} has {len(home.names)} standards and {here.origin} has "
+            f"{len(here.names)}; name them alike in a column 'specimen', or record the same "
+            "pieces, lying apart"
+        )
+    order = _by_likeness(alike[0][ours], alike[1][theirs])
+    moved = [home.names[at] for at in ours[order != np.arange(len(order))]]
+    if moved and shared:
+        raise SorterError(
+            f"by their spectra, {_some(moved)} are mixed up between {home.origin} and "
+            f"{here.origin}; correct their names, or remove them"
+        )
+    if not shared:
+        how = "their spectra, as they are in another order" if moved else "their order"
+        log.info("the %d standards are paired by %s", len(order), how)
+    return ours, theirs[order]
+
+
+def _by_likeness(home: Floats, here: Floats) -> Integers:
+    """For each at home, its partner. It departs from the order only where that fits far better."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.spatial.distance import cdist
+
+    def shapes(spectra: Floats) -> Floats:
+        """Without the instrument's own gains, and each specimen's brightness."""
+        level = np.abs(spectra.mean(axis=0))
+        ratios: Floats = (spectra - spectra.mean(axis=0)) / (level + 0.1 * level.mean() + 1e-30)
+        lit = level / (level + 0.1 * level.mean() + 1e-30)
+        ratios -= np.outer(ratios @ lit, lit) / (lit @ lit + 1e-30)
+        return ratios
+
+    costs, given = cdist(shapes(home), shapes(here), "sqeuclidean"), np.arange(len(home))
+    best: Integers = linear_sum_assignment(costs)[1]
+    moved = given[best != given]
+    is_clear = costs[moved, best[moved]].sum() < _CLEARLY_BETTER * costs[moved, moved].sum()
+    return best if is_clear else given
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _LISTED} more" * (len(names) > _LISTED)
+    return ", ".join(names[:_LISTED]) + more

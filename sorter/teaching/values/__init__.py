@@ -1,0 +1,1 @@
+"""Teaching, scoring and correcting values, and moving a model to another instrument."""

@@ -1,0 +1,37 @@
+"""Scoring a model's values against a laboratory's."""
+
+import logging
+from typing import Any
+
+from sorter.progress import Progress
+from sorter.settings.schema import Sorting
+from sorter.teaching.values.sources import Sources
+from sorter_models.model import Model
+from sorter_models.values.meter import read_value
+from sorter_models.values.scores import agreement
+
+log = logging.getLogger("sorter")
+
+
+def score_values(
+    model: Model, sources: Sources, sorting: Sorting, progress: Progress
+) -> dict[str, Any]:
+    """Samples outside what was taught count like the others. A lot is outside if most of it is."""
+    if not (model.values and sources.names):
+        return {}
+    scores, every, front = {}, sources.assays(model, sorting, progress), model.to_values
+    for value in model.values.each:
+        if not (assays := every.get(value.name)):
+            log.info("there are no results for %s, so it is not scored", value.name)
+            continue
+        readings = read_value(value, front.apply(assays.spectra))
+        predicted, outside = assays.pooled(readings.values), assays.pooled(readings.outside) > 0.5
+        columns = (assays.specimens, assays.results.tolist(), predicted.tolist(), outside.tolist())
+        scores[value.name] = agreement(predicted, assays.results) | {
+            "outside": int(outside.sum()),
+            "samples": [
+                dict(zip(("specimen", "measured", "predicted", "outside"), row, strict=True))
+                for row in zip(*columns, strict=True)
+            ],
+        }
+    return scores
