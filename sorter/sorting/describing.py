@@ -2,12 +2,13 @@
 
 from collections import deque
 from dataclasses import replace
+from itertools import repeat
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sorter.sorting.measuring import Measurer, with_values
-from sorter.sorting.objects import SortedObject, object_from_record, with_measures
+from sorter.sorting.measuring import Measurer
+from sorter.sorting.objects import Measured, SortedObject, object_from_record, with_measures
 from sorter_models.arrays import Floats, Integers
 from sorter_models.model import Model
 from sorter_models.votes import records
@@ -20,7 +21,7 @@ _REMEMBERED_PARTS = 512
 _MOST_GAP_LINES = 1000  # no object is followed across more lost lines
 _MOST_RUNS = 10_000  # of an object that never ends, the newest give its length and width
 _OF_THE_WHOLE = (
-    *("label", "confidence", "uncertainty", "grade"),
+    *("label", "confidence", "uncertainty", "grade", "values", "outside"),
     *("length", "width", "length_mm", "width_mm", "compactness"),
 )
 
@@ -74,8 +75,8 @@ class Describer:
                 [whole] = self._objects(part.id, [part.record], part.sums[None], part.runs)
                 wholes[part.id] = Whole(whole, tuple(before.id for before in earlier))
                 shared = {name: getattr(whole, name) for name in _OF_THE_WHOLE}
-                item = replace(objects[index], **shared)
-                objects[index] = with_values(item, whole.values, whole.outside)
+                flags = objects[index].seen_in_part + Measured(whole.values, whole.outside).flags
+                objects[index] = replace(objects[index], flags=flags, **shared)
             if record[records.FLAGS] & _UNFINISHED:
                 self._parts.append(part)
         runs[:, 0] += first
@@ -90,14 +91,15 @@ class Describer:
             line_mm[:] = [gauge.line_mm(r[records.FIRST_LINE], r[records.LAST_LINE]) for r in rows]
             pixel_mm = gauge.pixel_mm
         shapes, outlines = measure(runs, line_mm, pixel_mm)
-        measured = zip(rows, shapes.tolist(), outlines.tolist(), strict=True)
+        values = self._measurer.measure(runs, len(rows)) if self._measurer else repeat(Measured())
+        measured = zip(rows, shapes.tolist(), outlines.tolist(), values, strict=False)
         objects = [
-            object_from_record(id, record, model.classes, Shape(*shape), outline)
-            for id, (record, shape, outline) in enumerate(measured, first)
+            object_from_record(id, record, model.classes, Shape(*shape), outline, own)
+            for id, (record, shape, outline, own) in enumerate(measured, first)
         ]
         if sums.shape[2]:
-            objects = [with_measures(*pair, model) for pair in zip(objects, sums, strict=True)]
-        return self._measurer.measure(objects, runs) if self._measurer else objects
+            return [with_measures(*pair, model) for pair in zip(objects, sums, strict=True)]
+        return objects
 
     def _continued_by(self, rest: _Part) -> list[_Part]:
         """The remembered parts that end where `rest` goes on. They are then forgotten."""

@@ -1,9 +1,9 @@
 """Giving each object its values, from its own spectrum."""
 
 import math
-from dataclasses import replace
+from itertools import compress
 
-from sorter.sorting.objects import OUTSIDE, SortedObject
+from sorter.sorting.objects import Measured
 from sorter_models.arrays import Integers
 from sorter_models.model import Model, adapter_for
 from sorter_models.sensor.calibration import Calibration
@@ -21,27 +21,19 @@ class Measurer:
         self._names = model.value_names
         self._meter = model.values and Meter(model.values, self.to_model.then(model.to_values))
 
-    def measure(self, objects: list[SortedObject], runs: Integers) -> list[SortedObject]:
+    def measure(self, runs: Integers, count: int) -> list[Measured]:
         """`runs` count the objects from 0."""
         if not self._meter:
-            return objects
-        readings = self._meter.read(self.cells.spectra(runs, len(objects)))
-        rows = zip(objects, readings.values.tolist(), readings.outside.tolist(), strict=True)
+            return [Measured()] * count
+        readings, names = self._meter.read(self.cells.spectra(runs, count)), self._names
         return [
-            with_values(
-                item,
-                dict(zip(self._names, map(_rounded, values), strict=True)),
-                tuple(name for name, is_so in zip(self._names, outside, strict=True) if is_so),
+            Measured(
+                dict(zip(names, map(_rounded, values), strict=True)), (*compress(names, outside),)
             )
-            for item, values, outside in rows
+            for values, outside in zip(
+                readings.values.tolist(), readings.outside.tolist(), strict=True
+            )
         ]
-
-
-def with_values(
-    item: SortedObject, values: dict[str, float | None] | None, outside: tuple[str, ...]
-) -> SortedObject:
-    flags = (*item.seen_in_part, *[OUTSIDE] * bool(outside))
-    return replace(item, values=values, outside=outside, flags=flags)
 
 
 def _rounded(value: float) -> float | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sorter_models.arrays import Floats
 from sorter_models.labels import MIXED_NAME, UNKNOWN, UNKNOWN_NAME
@@ -47,6 +47,15 @@ class SortedObject:
         return self.flags[:-1] if self.outside else self.flags
 
 
+class Measured(NamedTuple):
+    values: dict[str, float | None] | None = None
+    outside: tuple[str, ...] = ()
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        return (OUTSIDE,) if self.outside else ()
+
+
 _FLAGS = [
     tuple(name for bit, name in enumerate(records.FLAG_NAMES) if flags >> bit & 1)
     for flags in range(1 << len(records.FLAG_NAMES))
@@ -55,7 +64,12 @@ _NO_CLASS = {NO_WINNER: MIXED_NAME, UNKNOWN: UNKNOWN_NAME}
 
 
 def object_from_record(
-    id: int, record: list[int], classes: Sequence[str], shape: Shape, outline: list[int]
+    id: int,
+    record: list[int],
+    classes: Sequence[str],
+    shape: Shape,
+    outline: list[int],
+    measured: Measured,
 ) -> SortedObject:
     area, winner, tally = record[records.AREA], record[records.WINNER], record[records.TALLY :]
     counts = dict(zip(classes, tally, strict=False))
@@ -69,7 +83,7 @@ def object_from_record(
         area,
         (top, left, bottom, right),
         (record[records.LINE_SUM] / area, record[records.PIXEL_SUM] / area),
-        _FLAGS[record[records.FLAGS]],
+        _FLAGS[record[records.FLAGS]] + measured.flags,
         confidence=round(max(tally) / area, 4),
         length=shape.length,
         width=shape.width,
@@ -77,6 +91,8 @@ def object_from_record(
         width_mm=shape.width_mm or None,
         compactness=shape.compactness,
         outline=tuple(outline),
+        values=measured.values,
+        outside=measured.outside,
     )
 
 

@@ -43,8 +43,13 @@ def gather(
     background: RecordingInput | None,
     mask_names: MaskNames,
     progress: Progress,
+    *,
+    are_mixed: bool = False,
 ) -> list[Labelled]:
-    """Open every input. Class names that differ only in case or spacing become one."""
+    """Open every input. Class names that differ only in case or spacing become one.
+
+    Where the `classes` `are_mixed`, a recording may hold goods of any brightness.
+    """
     pairs = classes.items() if isinstance(classes, Mapping) else classes
     singles = [(" ".join(name.split()), as_recording(source)) for name, source in pairs]
     belts = [recording for name, recording in singles if name.casefold() == BACKGROUND_NAME]
@@ -71,7 +76,9 @@ def gather(
     belts = [_like(first, recording) for recording in belts]
 
     belt_spectrum = _mean_spectrum(belts[0]) if belts and goods else None
-    inputs = masked + [_separate(*pair, belt_spectrum, progress) for pair in goods]
+    inputs = masked + [
+        _separate(*pair, belt_spectrum, progress, are_mixed=are_mixed) for pair in goods
+    ]
     for belt in belts:
         everywhere = np.ones((belt.lines, belt.pixels), np.uint8)
         inputs.append(Labelled(belt, Mask(everywhere, (BACKGROUND_NAME,))))
@@ -167,7 +174,12 @@ def _mean_spectrum(recording: Recording) -> Floats:
 
 
 def _separate(
-    name: str, recording: Recording, belt_spectrum: Floats | None, progress: Progress
+    name: str,
+    recording: Recording,
+    belt_spectrum: Floats | None,
+    progress: Progress,
+    *,
+    are_mixed: bool,
 ) -> Labelled:
     """Find one material's objects: by brightness, or by distance from a known belt."""
     image: Array = np.empty((recording.lines, recording.pixels), np.float32)
@@ -176,7 +188,9 @@ def _separate(
         image[span] = contrast.mean(axis=1)
         progress(f"Finding objects in {recording.name}", span.stop, recording.lines)
     try:
-        goods, belt = separate_goods(image, goods_are_high=None if belt_spectrum is None else True)
+        goods, belt = separate_goods(
+            image, goods_are_high=None if belt_spectrum is None else True, are_mixed=are_mixed
+        )
     except ModelError as error:
         remedy = "give the empty belt with --background, or " * (belt_spectrum is None)
         raise SorterError(f"{recording.origin}: {error}; {remedy}label it with a mask") from error

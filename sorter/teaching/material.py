@@ -58,7 +58,14 @@ class Material:
         }:
             shelves = {path: _as_goods(library) for path, library in sources.libraries.items()}
             if goods := [(GOODS, recording) for recording in sources.recordings]:
-                inputs = self._gather(masked, singles + goods, progress)
+                inputs = gather(
+                    masked,
+                    singles + goods,
+                    self.background,
+                    self.mask_names,
+                    progress,
+                    are_mixed=True,
+                )
         require_labels(inputs, shelves)
         return Opened(inputs, shelves, sources)
 

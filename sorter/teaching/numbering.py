@@ -12,6 +12,7 @@ from sorter.progress import Progress
 from sorter.recordings.compatibility import check_fit
 from sorter.recordings.recording import Recording
 from sorter.settings.schema import Sorting
+from sorter.teaching.labelled import gather
 from sorter.teaching.training import train
 from sorter.teaching.values.laboratory import numbers_file
 from sorter.teaching.values.pieces import GOODS, Found, find_pieces
@@ -29,10 +30,11 @@ def untaught_pieces(
     background: Recording | None = None,
     object_pixels: int | None = None,
 ) -> Found:
-    """Without a model, they are told from the belt as those of `--class` are."""
+    """Without a model, they are told from the belt by brightness, or by a recording of it."""
+    inputs = gather((), {GOODS: recording}, background, None, progress, are_mixed=True)
     model = train(
-        classes={GOODS: recording},
-        background=background,
+        scans=[(item.recording, item.mask) for item in inputs],
+        foreground="class" if background else "mean",
         classifier="gml",
         unknown="off",
         line_rate=0,

@@ -111,6 +111,36 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_fours(_: Any, array: Any, index: Any, stride: Any) -> Any:
+    """Lane n is the sum of the four elements from `array[index + n * stride]` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        four = ir.VectorType(context.get_data_type(array.dtype), 4)
+
+        def picked(a: Any, b: Any, lanes: range) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(_INT, len(lanes))([*lanes]))
+
+        parts = []
+        for lane in range(LANES):
+            at = builder.add(values[1], builder.mul(values[2], values[2].type(lane)))
+            first = _element(context, builder, array, values[0], at, 4)
+            parts.append(builder.load(builder.bitcast(first, four.as_pointer()), align=1, typ=four))
+        while len(parts) > 1:
+            pairs = zip(parts[::2], parts[1::2], strict=True)
+            parts = [picked(a, b, range(2 * a.type.count)) for a, b in pairs]
+        [sums] = parts
+        if array.dtype != types.float32:
+            widen = builder.sext if array.dtype.signed else builder.zext
+            sums = widen(sums, ir.VectorType(_INT, 4 * LANES))
+        add = builder.fadd if array.dtype == types.float32 else builder.add
+        for count in (4 * LANES, 2 * LANES):
+            sums = add(*(picked(sums, sums, range(odd, count, 2)) for odd in (0, 1)))
+        return sums if array.dtype == types.float32 else builder.sitofp(sums, _FLOATS)
+
+    return _vector(array, types.intp, types.intp), generate
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """`array[index : index + LANES] = value`, to float32 or an unsigned integer type."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from sorter_models.arrays import RAW_TYPES, Array, Floats, Integers, Labels
 from sorter_models.errors import require
 from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
+from sorter_models.kernels.vectors import LANES, load_fours, prefetch, store
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.sensor.repair import Repairs
 from sorter_models.stages import Linear
@@ -19,7 +20,7 @@ from sorter_models.values.inside import CELL, Kept, Paper, choose_cells, make_pa
 _BLOCK_LINES = 16  # old cells expire at the start of a block, however its lines are batched
 _LINES = 256  # of a full belt, and so more of any other
 _LONGEST = 2048  # lines; a piece is measured on its last ones
-_GROUP = 16  # bands that are read side by side
+_CELLS_AHEAD = 4
 
 
 class _Binned(NamedTuple):
@@ -131,7 +132,7 @@ def _gather(
     labels: Labels,
     light: Floats,
 ) -> int:
-    size, bands, total = len(counts), counts.shape[1], 0
+    size, total = len(counts), 0
     for line in range(len(raw)):
         start = slot = (first + total) % size
         found = 0
@@ -143,21 +144,26 @@ def _gather(
             if is_goods:
                 kept.places[slot], kept.peaks[slot] = line * kept.columns + column, peak
                 slot, found = (slot + 1) * (slot + 1 < size), found + 1
-        for band in range(0, bands, _GROUP):
-            rows, slot = raw[line, band : band + _GROUP], start
-            for _ in range(found):
-                _bin(rows, CELL * (kept.places[slot] - line * kept.columns), counts[slot, band:])
-                slot = (slot + 1) * (slot + 1 < size)
+        slot = start
+        for _ in range(found):
+            pixel = CELL * (kept.places[slot] - line * kept.columns)
+            _bin(raw[line], pixel, counts[slot])
+            slot = (slot + 1) * (slot + 1 < size)
         total += found
     return total
 
 
 @kernel_part
-def _bin(rows: Array, pixel: int, out: Floats) -> None:
-    at, one = np.uint64(pixel), np.uint64(1)
-    for band in range(len(rows)):
-        row = rows[band]
-        out[band] = (row[at] + row[at + one]) + (row[at + one + one] + row[at + one + one + one])
+def _bin(line: Array, pixel: int, out: Floats) -> None:
+    bands, pixels = line.shape
+    if bands < LANES:
+        for band in range(bands):
+            out[band] = line[band, pixel : pixel + CELL].sum()
+        return
+    for first in range(0, bands, LANES):
+        band = min(first, bands - LANES)
+        prefetch(out, band + _CELLS_AHEAD * bands)
+        store(out, band, load_fours(line, band * pixels + pixel, pixels))
 
 
 @kernel

@@ -14,6 +14,7 @@ from sorter_models.values.parts import DARKEST, Value, Values
 _BEYOND = 0.5  # of the taught range: a value so far outside it is not trusted either
 _FORM, _ROW, _ROWS, _FIRST, _COUNT, _REGRESSOR, _REGRESSORS = range(7)
 _SPARE, _SPECTRUM = 4, 5
+_DECADES = -1 / math.log(10)
 
 
 class Readings(NamedTuple):
@@ -140,7 +141,9 @@ def _read(front: _Front, tables: _Tables, spectra: Floats, values: Floats, outsi
 @kernel_part
 def _fill_forms(forms: Floats) -> None:
     for band in range(forms.shape[1]):
-        forms[2, band] = -math.log10(DARKEST if forms[0, band] < DARKEST else forms[0, band])
+        forms[2, band] = _DECADES * math.log(
+            DARKEST if forms[0, band] < DARKEST else forms[0, band]
+        )
     _standardise(forms[0], forms[1])
     _standardise(forms[2], forms[3])
 
