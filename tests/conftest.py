@@ -1,12 +1,13 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sorter
-from tests.rig import file_camera
+from tests.rig import file_camera, orchard
 from tests.rig.line import Line
-from tests.support import absent, write_belt
+from tests.support import absent, program, write_belt
 
 # The matrices are small, and the tests run side by side. This holds for the processes they start.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -38,6 +39,19 @@ def belt(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def fruit(tmp_path_factory):
+    """A recording of 45 fruit, their laboratory's table, and a model that measures their sugar."""
+    folder = tmp_path_factory.mktemp("fruit")
+    fruit = orchard.scan(
+        folder / "lesson.hdr", np.random.default_rng(5).uniform(6, 16, 45).round(1)
+    )
+    fruit.model = sorter.train(scans=[fruit.path], values=fruit.table, value_method=orchard.QUICK)
+    sorter.save_model(fruit.model, folder / "sugar.model")
+    fruit.model_file = folder / "sugar.model"
+    return fruit
+
+
+@pytest.fixture(scope="session")
 def producer(tmp_path_factory):
     return file_camera.build(tmp_path_factory.mktemp("producer"))
 
@@ -52,3 +66,18 @@ def camera(producer, tmp_path, monkeypatch):
 @pytest.fixture
 def line(belt, camera, tmp_path):
     return Line(belt, camera, tmp_path)
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"))
+        page = browser.new_page(viewport={"width": 1366, "height": 900})
+        page.errors = []
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
+        yield page
+        browser.close()

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sorter.errors import SorterError, user_errors
@@ -31,6 +32,8 @@ from sorter_models.transfer.results import correct
 from sorter_models.transfer.standards import move
 
 log = logging.getLogger("sorter")
+
+_NEAR_THE_BELT = 0.03  # in mean reflectance
 
 
 @user_errors()
@@ -90,21 +93,45 @@ def _by_standards(
             )
         log.warning("%s is resampled to the model's bands (%s)", home.origin, mismatch)
     compare_scales(model, {side.origin: float(side.spectra.max()) for side in (home, here)})
-    at_home = home.spectra @ _grids(model, home.origin, *bands[0]).there.T
+    to_model = _grids(model, home.origin, *bands[0]).there
+    at_home, belts = home.spectra @ to_model.T, []
+    if (level := model.training.get("belt_level")) is not None:
+        if home.belt is not None and here.belt is not None:
+            belts = [to_model @ home.belt, here.belt]
+        elif np.abs(at_home.mean(axis=1) - level).min() > _NEAR_THE_BELT:
+            log.warning(
+                "no standard is like the belt, which may then be taken for goods; add it to the "
+                "standards or give recordings, and replay one of the empty belt"
+            )
     grids = _grids(model, here.origin, *bands[1])
     alike = at_home[:, model.kept], (here.spectra @ grids.there.T)[:, model.kept]
     ours, theirs = pair(home, here, alike)
     progress("Comparing corrections", 0, 0)
-    moved, found = move(model, at_home[ours], here.spectra[theirs], grids)
+    moved, found = move(model, at_home[ours], here.spectra[theirs], grids, belts)
+    if home.recording and here.recording and not mismatch and model.foreground.kind != "none":
+        same = home.labels_by(model, progress)[ours] == here.labels_by(moved, progress)[theirs]
+        found["same_label"]["after"] = int(same.sum())
+    elif model.object_classifier and model.object_classifier.kind != "mean":
+        log.warning(
+            "the model judges objects by their texture too, which tables cannot show; give "
+            "recordings, or check it with `sorter evaluate`"
+        )
     report |= found | {
         "from": [Path(home.origin).name, Path(here.origin).name],
-        "simulated": home.simulated or here.simulated,
+        "simulated": any(side.recording and side.recording.simulated for side in (home, here)),
     }
+    _warn(found)
+    return moved
+
+
+def _warn(found: dict[str, Any]) -> None:
     if found["spectra"]["after"] > found["spectra"]["spread"]:
         log.warning(
             "even corrected, a standard differs more from itself at home than from the others; "
             "check that they are the same specimens, and choose some that differ more"
         )
+    if 5 * found["same_label"]["after"] < 4 * found["standards"]:
+        log.warning("over a fifth of the standards get another label than at home; teach it anew")
     for name, own in found["values"].items():
         if 2 * own["outside"] > found["standards"]:
             log.warning(
@@ -112,7 +139,6 @@ def _by_standards(
                 "check that HOME is the model's instrument, and use specimens of the goods",
                 name,
             )
-    return moved
 
 
 def _grids(model: Model, origin: str, bands: int, wavelengths_nm: Floats | None) -> Regridding:

@@ -1,6 +1,7 @@
 """Reading the same specimens as two instruments saw them, and pairing them."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,15 +11,20 @@ from sorter.errors import SorterError
 from sorter.progress import Progress
 from sorter.recordings.libraries import open_library
 from sorter.recordings.recording import Recording, as_recording
+from sorter.settings.schema import Sorting
 from sorter.teaching.labelled import RecordingInput
 from sorter.teaching.numbering import untaught_pieces
+from sorter.teaching.values.pieces import Found, find_pieces
 from sorter_drivers.tables.library import is_library
-from sorter_models.arrays import Floats, Integers
+from sorter_models.arrays import Array, Floats, Integers
+from sorter_models.labels import BACKGROUND_NAME
+from sorter_models.model import Model
+from sorter_models.votes.shapes import paint
 
 log = logging.getLogger("sorter")
 
 _CLEARLY_BETTER = 0.25  # of the squared differences
-_LISTED = 4
+_LISTED, _BELT_LINES = 4, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +34,16 @@ class Standards:
     spectra: Floats
     wavelengths_nm: Floats | None
     are_named: bool  # by the user, and not by their order
-    simulated: bool = False
+    recording: Recording | None = None  # this and the rest, where they are its pieces
+    belt: Floats | None = None
+    points: Sequence[tuple[int, int]] = ()
+
+    def labels_by(self, model: Model, progress: Progress) -> Array:
+        """What the line would call each."""
+        assert self.recording
+        found = find_pieces(model, self.recording, Sorting(), progress)
+        pieces = [found.at(*point) for point in self.points]
+        return np.array([BACKGROUND_NAME if at is None else found.labels[at] for at in pieces])
 
 
 def read_standards(source: RecordingInput, progress: Progress) -> Standards:
@@ -40,7 +55,15 @@ def read_standards(source: RecordingInput, progress: Progress) -> Standards:
             f"the piece at line {a:.0f}, pixel {b:.0f}" for a, b in found.centres[found.sizable]
         ]
         spectra, grid = found.spectra[found.sizable], recording.wavelengths_nm
-        return Standards(recording.origin, names, spectra, grid, False, recording.simulated)
+        return Standards(
+            recording.origin,
+            names,
+            spectra,
+            grid,
+            False,
+            recording.simulated,
+            _belt(recording, found),
+        )
     library = open_library(source, needs_classes=False)
     own: dict[str, list[Floats]] = {}
     for kind, spectra in library.spectra.items():
@@ -52,6 +75,17 @@ def read_standards(source: RecordingInput, progress: Progress) -> Standards:
     means = np.array([np.mean(spectra, axis=0) for spectra in own.values()])
     are_named = library.names_specimens or library.has_classes
     return Standards(str(source), [*own], means, library.wavelengths_nm, are_named)
+
+
+def _belt(recording: Recording, found: Found) -> Floats:
+    """The median passes over rims and shadows."""
+    pixels = []
+    for line in np.unique(np.linspace(0, recording.lines - 1, _BELT_LINES).astype(int)).tolist():
+        goods = np.zeros((1, recording.pixels), np.int32)
+        paint(found.runs[found.runs[:, 1] == line], goods, line)
+        pixels.append(recording.reflectance(line, line + 1)[0][:, goods[0] == 0])
+    spectrum: Floats = np.median(np.hstack(pixels), axis=1).astype(float)
+    return spectrum
 
 
 def pair(

@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 from collections import Counter
+from dataclasses import replace
 from random import Random
 
 import numba
@@ -15,7 +16,10 @@ from sorter_models.arrays import aligned_zeros
 from sorter_models.kernels.compiled import kernel
 from sorter_models.kernels.vectors import LANES, load, store
 from sorter_models.model_file import encode
+from sorter_models.stages import Linear
 from tests.fuzzing.mutations import damaged_bytes, damaged_tree, tries
+from tests.rig import orchard
+from tests.support import WAVELENGTHS
 
 METHODS = [
     {"classifier": "gml", "grade": "nnls", "preprocess": ["denoise=haar", "snv"]},
@@ -30,6 +34,16 @@ METHODS = [
         "grade": "wavelet",
     },
 ]
+
+
+def with_a_moved_value(model, folder):
+    table = orchard.library(folder / "a.csv", grid=WAVELENGTHS).path
+    values = sorter.train(
+        libraries=[table], value="sugar", value_method=["snv", "pca-kernel"]
+    ).values
+    filter = Linear.of(np.eye(12)[:5]), Linear.of(np.eye(12)[:, :5])
+    each = (replace(values.each[0], filter=filter),)
+    return replace(model, values=replace(values, each=each, front=Linear.of(np.eye(12))))
 
 
 def damaged_array(data, random):
@@ -69,6 +83,8 @@ def damaged_model(members, random):
 @pytest.mark.parametrize("method", METHODS, ids=lambda method: method["classifier"])
 def test_a_damaged_model_sorts_or_is_refused(belt, tmp_path, method):
     model = sorter.train(scans=[(belt.scan, belt.mask)], **method)
+    if model.method.endswith("sam"):
+        model = with_a_moved_value(model, tmp_path)
     with zipfile.ZipFile(io.BytesIO(encode(model))) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     recording, outcomes = sorter.open_recording(belt.scan), Counter()

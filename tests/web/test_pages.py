@@ -5,26 +5,11 @@ import shutil
 import signal
 
 import numpy as np
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import sorter
 from tests.rig.web import request, running, write_line
-from tests.support import SORTER, free_port, program, read_image, started, wait_until, write_mask
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium"))
-        page = browser.new_page(viewport={"width": 1366, "height": 900})
-        page.errors = []
-        page.on("pageerror", lambda error: page.errors.append(str(error)))
-        page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
-        yield page
-        browser.close()
+from tests.support import SORTER, free_port, read_image, started, wait_until, write_mask
 
 
 def test_the_live_page(page, belt, tmp_path):

@@ -10,7 +10,7 @@ from sorter_models.arrays import Floats, Integers
 from sorter_models.stages import Linear
 
 _DIM = 0.002  # of the brightest band: a gain is not taken from bands that are darker
-_STIFFNESS = 0.05  # of the standards' own variance
+_STIFFNESS = (0.005, 0.05)  # of the standards' variance: for a band alone, and with neighbours
 _SMOOTH_BANDS = 15
 
 
@@ -63,11 +63,14 @@ def _offset(given: Floats, wanted: Floats, order: Integers) -> Correction:
 
 
 def _piecewise(given: Floats, wanted: Floats, order: Integers, *, reach: int) -> Correction:
-    """For each band, a ridge regression on its neighbours that leans to the plain gain."""
-    neighbours, gains = _around(order, reach), _gains(given, wanted)
+    """For each band, a ridge regression on its neighbours that leans to the next simpler one."""
+    neighbours = _around(order, reach)
+    gains = (
+        _piecewise(given, wanted, order, reach=0).weights[:, 0] if reach else _gains(given, wanted)
+    )
     x, rest = (given - given.mean(axis=0))[:, neighbours], wanted - gains * given
     products = np.einsum("nbi,nbj->bij", x, x)
-    ridges = _STIFFNESS * products[:, reach, reach] + 1e-30
+    ridges = _STIFFNESS[bool(reach)] * products[:, reach, reach] + 1e-30
     products += ridges[:, None, None] * np.eye(2 * reach + 1)
     weights = np.linalg.solve(products, np.einsum("nbi,nb->bi", x, rest)[..., None])[..., 0]
     weights[:, reach] += gains
@@ -87,7 +90,8 @@ def _shift(given: Floats, wanted: Floats, order: Integers, *, reach: int) -> Cor
     steps = np.arange(-reach, reach + 1.0)
     shapes = np.stack([steps / (steps @ steps), np.square(steps) - np.square(steps).mean()])
     stencils = np.stack([np.outer(places**power, s) for s in shapes for power in (0, 1)])
-    weights, own = np.tile(steps == 0, (len(order), 1)) * 1.0, _gains(given, wanted)
+    weights = np.tile(steps == 0, (len(order), 1)) * 1.0
+    own = _piecewise(given, wanted, order, reach=0).weights[:, 0]
     columns = [details(own * (given[:, neighbours] * stencil).sum(axis=2)) for stencil in stencils]
     sizes = np.linalg.lstsq(np.stack(columns, axis=1), details(wanted - own * given))[0]
     weights += np.tensordot(sizes, stencils, 1)

@@ -56,11 +56,11 @@ def _detector(old: UnknownDetector, there: Linear, back: Linear, kept: Array) ->
     whitening = old.whitening @ (points.matrix @ basis.T)
     shift = old.shift + old.whitening @ points.offset
     spare = [len(old.basis)] * (len(basis) - len(old.basis))
-    constant, share = old.residual_limit
-    arrays = (
-        np.array([constant * max(stretch, 1), share]),
-        np.insert(whitening, spare, 0, axis=1),
-        np.insert(shift, spare, 0, axis=1),
+    whitening, shift = (np.insert(rows, spare, 0, axis=1) for rows in (whitening, shift))
+    for rows, own in zip(whitening[:, :-3], shift[:, :-3], strict=True):
+        turn = np.linalg.qr(rows[::-1, ::-1])[0][::-1, ::-1].T  # the kernel reads a lower triangle
+        rows[:], own[:] = np.tril(turn @ rows), turn @ own
+    limit = old.residual_limit * np.array([max(stretch, 1), 1], np.float32)
+    return UnknownDetector(
+        basis, limit, whitening.astype("f4"), shift.astype("f4"), old.distance_limits
     )
-    limit, rows, shifts = (array.astype(np.float32) for array in arrays)
-    return UnknownDetector(basis, limit, rows, shifts, old.distance_limits)

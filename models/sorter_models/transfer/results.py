@@ -7,16 +7,17 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Integers
 from sorter_models.errors import require
+from sorter_models.transfer.pairs import TIE
 from sorter_models.values.assays import Assays
-from sorter_models.values.extent import MARGIN
+from sorter_models.values.extent import limit_for
 from sorter_models.values.meter import read_value
 from sorter_models.values.parts import Value, treated
 from sorter_models.values.scores import root_mean_square
 
 MIN_RESULTS, _FOR_A_SLOPE = 3, 5
 
-_SLOPES, _TIE = (0.25, 4), 1.05  # beyond these slopes, the value no longer follows the laboratory
-_MANY_OUTSIDE = 0.25
+_SLOPES = (0.25, 4)  # beyond these slopes, the value no longer follows the laboratory
+_NEAR = 0.5  # of the extent's limits
 
 
 def correct(value: Value, assays: Assays) -> tuple[Value, dict[str, Any]]:
@@ -33,9 +34,8 @@ def correct(value: Value, assays: Assays) -> tuple[Value, dict[str, Any]]:
     for name, sloped in (("bias", False), ("slope and bias", True))[: 1 + (count >= _FOR_A_SLOPE)]:
         lines[name] = _line(given, wanted, sloped=sloped)
         errors[name] = _held_out_error(given, wanted, specimens, sloped=sloped)
-    name = next(name for name, error in errors.items() if error <= _TIE * min(errors.values()))
-    if readings.outside.mean() > _MANY_OUTSIDE:
-        value = _around(value, assays.spectra)
+    name = next(name for name, error in errors.items() if error <= TIE * min(errors.values()))
+    value = _around(value, assays)
     return value.corrected(*lines[name]), {
         "correction": name,
         "before": errors["none"],
@@ -60,15 +60,27 @@ def _held_out_error(given: Floats, wanted: Floats, specimens: Integers, *, slope
     return root_mean_square(errors)
 
 
-def _around(value: Value, spectra: Floats) -> Value:
-    """The laboratory has vouched for these spectra, so the extent moves over to them."""
-    centre = treated(spectra, absorbance=value.extent.absorbance).mean(axis=0)
-    extent = replace(value.extent, centre=centre)
-    residuals, distances = extent.measure(spectra)
-    unseen = MARGIN * (len(spectra) / (len(spectra) - 1)) ** 2
+def _around(value: Value, assays: Assays) -> Value:
+    """The laboratory has vouched for these spectra, so the extent takes them in.
+
+    It moves over to them where they lie off to one side, as on another instrument.
+    """
+    spectra, old = assays.spectra, value.extent
+    extent = replace(old, centre=treated(spectra, absorbance=old.absorbance).mean(axis=0))
+    residuals, distances = old.measure(spectra)
+    unseen = 1.0
+    if (
+        np.median(np.maximum(residuals / old.residual_limit, distances / old.distance_limit))
+        > _NEAR
+    ):
+        residuals, distances = extent.measure(spectra)
+        unseen = (len(spectra) / (len(spectra) - 1)) ** 2
+    else:
+        extent = old
     extent = replace(
         extent,
-        residual_limit=max(extent.residual_limit, unseen * float(residuals.mean())),
-        distance_limit=max(extent.distance_limit, unseen * float(distances.mean())),
+        residual_limit=max(extent.residual_limit, unseen * limit_for(residuals)),
+        distance_limit=max(extent.distance_limit, unseen * limit_for(distances)),
     )
-    return replace(value, extent=extent)
+    ends = [value.least, value.most, *assays.results.tolist()]
+    return replace(value, extent=extent, least=min(ends), most=max(ends))

@@ -32,8 +32,8 @@ class UnknownDetector:
 
     basis: Floats  # (components, bands), orthonormal
     residual_limit: Floats  # (2,): a constant, and a share of the squared length
-    # (classes, components + 3, components). The last rows give the glint, the class's own spectrum
-    # under it, and how much of the pixel the class covers.
+    # (classes, components + 3, components): a lower triangle, then rows that give the glint, the
+    # class's own spectrum under it, and how much of the pixel the class covers.
     whitening: Floats
     shift: Floats  # (classes, components + 3)
     distance_limits: Floats  # (classes,)

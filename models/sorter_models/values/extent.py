@@ -7,7 +7,7 @@ import numpy as np
 from sorter_models.arrays import Floats, Integers
 from sorter_models.values.parts import Extent, treated
 
-MARGIN = 4.0  # the squared limits are this many times what most held-out spectra reach
+_MARGIN = 4.0  # the squared limits are this many times what most held-out spectra reach
 
 _HELD_SHARE = 0.95
 _KEPT, _TESTED, _SPECIMENS_A_COMPONENT = 40, 12, 4
@@ -24,10 +24,14 @@ def fit_extent(spectra: Floats, folds: Integers, *, absorbance: bool) -> tuple[E
         trial = _principal(spectra[folds != fold], absorbance, tested)
         strays[:, folds == fold] = trial.measure(spectra[folds == fold])
     floors = spectra.shape[1] * _FAINTEST**2, tested
-    limits = MARGIN * np.maximum(np.quantile(strays, _HELD_SHARE, axis=1, method="lower"), floors)
+    limits = np.maximum([*map(limit_for, strays)], _MARGIN * np.array(floors))
     extent = _principal(spectra, absorbance, tested)
     extent = replace(extent, residual_limit=float(limits[0]), distance_limit=float(limits[1]))
     return extent, (strays / limits[:, None]).max(axis=0)
+
+
+def limit_for(strays: Floats) -> float:
+    return _MARGIN * float(np.quantile(strays, _HELD_SHARE, method="lower"))
 
 
 def _principal(spectra: Floats, absorbance: bool, tested: int) -> Extent:

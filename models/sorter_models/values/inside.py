@@ -12,8 +12,9 @@ CELL = 4  # pixels
 
 # A pixel on the outline has the depth 1. Small pieces keep more of themselves than these ask for.
 _LEAST_DEPTH, _DEPTH_SHARE, _AT_MOST = 3, 0.3, 0.6
-# A glint is this much brighter than the median, and this many times what the darker ones are below.
-_GLINT_SHARE, _GLINT_SPREADS = 0.15, 3.0
+# Glints are few, so this share of the cells is the piece's own, however bright. A glint exceeds
+# them by a share, and by several times their lead over the median.
+_OWN, _GLINT_SHARE, _GLINT_LEADS = 0.7, 0.12, 3.0
 _BINS = 64
 
 
@@ -111,9 +112,9 @@ def _first_from(place: int, places: Integers, low: int, high: int) -> int:
 
 @kernel_part
 def _without_glints(slots: Integers, peaks: Floats, bins: Integers) -> int:
-    median = _quantile(slots, peaks, 0.5, bins)
-    spread = median - _quantile(slots, peaks, 0.25, bins)
-    limit, count = median + max(_GLINT_SHARE * abs(median), _GLINT_SPREADS * spread), 0
+    own = _quantile(slots, peaks, _OWN, bins)
+    lead = own - _quantile(slots, peaks, 0.5, bins)
+    limit, count = own + max(_GLINT_SHARE * abs(own), _GLINT_LEADS * lead), 0
     for slot in slots:
         slots[count] = slot
         count += peaks[slot] <= limit

@@ -114,8 +114,7 @@ class Value:
     def corrected(self, slope: float, bias: float) -> Self:
         """One that gives `slope * value + bias`."""
         regressors = tuple(regressor.corrected(slope, bias) for regressor in self.regressors)
-        least, most = slope * self.least + bias, slope * self.most + bias
-        return replace(self, regressors=regressors, least=least, most=most)
+        return replace(self, regressors=regressors)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from sorter.progress import Progress
 from sorter.recordings.recording import Recording
 from sorter.settings.schema import Sorting
 from sorter.sorting.engine import Engine, Result
+from sorter.sorting.objects import SortedObject
 from sorter_drivers.lines import read_blocks
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.model import Model
@@ -21,6 +22,7 @@ _CRUMB = 0.1  # of the area of the piece that the middle pixel of the goods is i
 @dataclass(frozen=True, eq=False)
 class Found:
     spectra: Floats  # (pieces, the model's bands); NaN for one that is too thin
+    labels: list[str]
     areas: Integers
     centres: Floats  # (pieces, 2): line and pixel
     runs: Integers  # (runs, 4): piece, line, start and stop
@@ -59,7 +61,7 @@ def find_pieces(model: Model, recording: Recording, sorting: Sorting, progress: 
         )
     spectra: list[Floats] = [np.zeros((0, recording.bands))]
     runs: list[Integers] = [np.zeros((0, 4), np.int64)]
-    areas, centres = list[int](), list[tuple[float, float]]()
+    objects: list[SortedObject] = []
 
     def note(result: Result) -> None:
         if result.objects and result.runs is not None:
@@ -67,8 +69,7 @@ def find_pieces(model: Model, recording: Recording, sorting: Sorting, progress: 
             own[:, 0] -= result.objects[0].id
             spectra.append(measurer.cells.spectra(own, len(result.objects)))
             runs.append(result.runs)
-            areas.extend(item.area for item in result.objects)
-            centres.extend(item.centroid for item in result.objects)
+            objects.extend(result.objects)
 
     for block in read_blocks(recording.store):
         while room := engine.room(len(block)):
@@ -78,7 +79,8 @@ def find_pieces(model: Model, recording: Recording, sorting: Sorting, progress: 
     note(engine.finish())
     return Found(
         measurer.to_model.apply(np.concatenate(spectra)),
-        np.array(areas, np.int64),
-        np.reshape(centres, (-1, 2)),
+        [item.label for item in objects],
+        np.array([item.area for item in objects], np.int64),
+        np.reshape([item.centroid for item in objects], (-1, 2)),
         np.concatenate(runs),
     )

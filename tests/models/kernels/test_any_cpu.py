@@ -61,6 +61,9 @@ def test_narrower_vectors_and_checked_indices(lanes):
     if name == "generic":  # the compiling is paid for once, for two purposes
         cpu["NUMBA_BOUNDSCHECK"] = "1"
         tests += [TESTS / "formats", TESTS / "fuzzing/test_model_files.py"]
+        tests += [
+            f"{TESTS}/sorting/test_values.py::test_values_do_not_depend_on_batches_or_threads"
+        ]
         tests += ["-k", "not v2 and not brings_the_belt"]  # the splitter's turn is in .ci/run
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests],
