@@ -55,15 +55,8 @@ def read_standards(source: RecordingInput, progress: Progress) -> Standards:
             f"the piece at line {a:.0f}, pixel {b:.0f}" for a, b in found.centres[found.sizable]
         ]
         spectra, grid = found.spectra[found.sizable], recording.wavelengths_nm
-        return Standards(
-            recording.origin,
-            names,
-            spectra,
-            grid,
-            False,
-            recording.simulated,
-            _belt(recording, found),
-        )
+        belt, points = _belt(recording, found), [*map(found.point_in, found.sizable.tolist())]
+        return Standards(recording.origin, names, spectra, grid, False, recording, belt, points)
     library = open_library(source, needs_classes=False)
     own: dict[str, list[Floats]] = {}
     for kind, spectra in library.spectra.items():
