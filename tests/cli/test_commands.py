@@ -29,6 +29,7 @@ def test_the_demo_ends_with_its_score_and_picture(tmp_path):
     printed = run_sorter("demo", "--seconds", 2, "--no-browser", "--port", 0, cwd=tmp_path).stdout
     right, total = map(int, re.search(r"labelled right: (\d+) of (\d+)", printed).groups())
     assert right >= 0.9 * total > 10
+    assert float(re.search(r"RMSE of (.*) Brix", printed)[1]) < 0.5
     assert int(re.search(r"(\d+) hit by air", printed)[1]) > 0
     assert "simulated" in printed
     assert (tmp_path / re.search(r"Picture: (.*)", printed)[1]).is_file()

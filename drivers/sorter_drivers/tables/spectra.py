@@ -80,12 +80,17 @@ def read_table(table: Table, wanted: Sequence[str] = (), *, needs_classes: bool 
         )
         for name, at in columns.items()
     }
+    used = (name_at, specimen_at, *columns.values())
+    idle = [repr(reading.headings[at]) for at in reading.texts if columns and at not in used]
+    idle_note = f"; not using {', '.join(idle)}" * bool(idle)
     return Spectra(
         [*zip(_some(said.names, kept), specimens, strict=True)],
         values,
         _wavelengths(table, reading),
         quantity,
-        f"{describe(reading)}; " + (f"classes from {source}" if name_at >= 0 else "no classes"),
+        f"{describe(reading)}; "
+        + (f"classes from {source}" if name_at >= 0 else "no classes")
+        + idle_note,
         results,
         [*reading.entries],
         [heading for at in reading.texts if (heading := reading.headings[at])],
