@@ -33,6 +33,7 @@ from sorter_models.transfer.standards import move
 
 log = logging.getLogger("sorter")
 
+_FEW_STANDARDS = 8
 _NEAR_THE_BELT = 0.03  # in mean reflectance
 
 
@@ -120,19 +121,25 @@ def _by_standards(
         "from": [Path(home.origin).name, Path(here.origin).name],
         "simulated": any(side.recording and side.recording.simulated for side in (home, here)),
     }
-    _warn(found)
+    _warn(found, has_classes=len(model.codes) > 1)
     return moved
 
 
-def _warn(found: dict[str, Any]) -> None:
+def _warn(found: dict[str, Any], *, has_classes: bool) -> None:
+    if found["standards"] < _FEW_STANDARDS:
+        log.warning(
+            "with under %d standards, the true error may be twice that shown", _FEW_STANDARDS
+        )
     if found["spectra"]["after"] > found["spectra"]["spread"]:
         log.warning(
             "even corrected, a standard differs more from itself at home than from the others; "
             "check that they are the same specimens, and choose some that differ more"
         )
-    if 5 * found["same_label"]["after"] < 4 * found["standards"]:
+    if has_classes and 5 * found["same_label"]["after"] < 4 * found["standards"]:
         log.warning("over a fifth of the standards get another label than at home; teach it anew")
     for name, own in found["values"].items():
+        if not own["flags_strangers"]:
+            log.warning("the standards agree so badly that %s will flag few strangers", name)
         if 2 * own["outside"] > found["standards"]:
             log.warning(
                 "most standards are unlike what %s was taught on, so its errors here say little; "
@@ -171,6 +178,12 @@ def _by_results(
         if assays := every.get(value.name):
             own = replace(assays, spectra=front.apply(assays.spectra))
             value, report["results"][value.name] = correct(value, own)
+            if (found := report["results"][value.name])["is_poor"]:
+                log.warning(
+                    "even corrected, %s is %.3g off, which is no better than guessing; check the "
+                    "result of %s, which agrees least",
+                    *(value.name, found["after"], found["worst"]),
+                )
         else:
             log.warning("there are no results for %s, so it is not corrected", value.name)
         each.append(value)

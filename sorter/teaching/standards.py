@@ -23,7 +23,7 @@ from sorter_models.votes.shapes import paint
 
 log = logging.getLogger("sorter")
 
-_CLEARLY_BETTER = 0.25  # of the squared differences
+_CLEARLY_BETTER, _BETTER = 0.25, 0.6  # of the squared differences
 _LISTED, _BELT_LINES = 4, 64
 
 
@@ -101,21 +101,31 @@ def pair(
             f"{len(here.names)}; name them alike in a column 'specimen', or record the same "
             "pieces, lying apart"
         )
-    order = _by_likeness(alike[0][ours], alike[1][theirs])
+    order, is_sure = _by_likeness(alike[0][ours], alike[1][theirs])
     moved = [home.names[at] for at in ours[order != np.arange(len(order))]]
     if moved and shared:
         raise SorterError(
             f"by their spectra, {_some(moved)} are mixed up between {home.origin} and "
             f"{here.origin}; correct their names, or remove them"
         )
-    if not shared:
+    if not (shared or is_sure):
+        pairs = [
+            f"{home.names[a]} with {here.names[b]}"
+            for a, b in zip(ours, theirs[order], strict=True)
+        ]
+        log.warning(
+            "the standards seem to be in another order, and their spectra do not settle it; name "
+            "them alike, or lay them in the same order. Pairing %s",
+            "; ".join(pairs),
+        )
+    elif not shared:
         how = "their spectra, as they are in another order" if moved else "their order"
         log.info("the %d standards are paired by %s", len(order), how)
     return ours, theirs[order]
 
 
-def _by_likeness(home: Floats, here: Floats) -> Integers:
-    """For each at home, its partner. It departs from the order only where that fits far better."""
+def _by_likeness(home: Floats, here: Floats) -> tuple[Integers, bool]:
+    """Each one's partner here, and whether that is sure. The order holds unless it fits badly."""
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist
 
@@ -130,8 +140,12 @@ def _by_likeness(home: Floats, here: Floats) -> Integers:
     costs, given = cdist(shapes(home), shapes(here), "sqeuclidean"), np.arange(len(home))
     best: Integers = linear_sum_assignment(costs)[1]
     moved = given[best != given]
-    is_clear = costs[moved, best[moved]].sum() < _CLEARLY_BETTER * costs[moved, moved].sum()
-    return best if is_clear else given
+    ours, as_given = costs[moved, best[moved]].sum(), costs[moved, moved].sum()
+    if ours >= _CLEARLY_BETTER * as_given:
+        return given, bool(ours >= _BETTER * as_given)
+    paired = costs[:, best]
+    kept, swapped = paired.diagonal()[:, None] + paired.diagonal(), paired + paired.T
+    return best, bool((kept < _CLEARLY_BETTER * swapped)[~np.eye(len(best), dtype=bool)].all())
 
 
 def _some(names: list[str]) -> str:

@@ -27,6 +27,16 @@ def test_each_version_sorts_as_it_did(model, tmp_path):
     assert [item["area"] for item in objects] == pytest.approx(areas, abs=1)  # CPUs round otherwise
 
 
+def test_a_moved_value_is_what_it_was():
+    recording = sorter.open_recording(FORMATS / "v3/recording")
+    pipeline = sorter.Pipeline(FORMATS / "v3/moved.model", recording.calibration)
+    objects = pipeline.feed(recording.read()).objects
+    sugars = json.loads((FORMATS / "v3/expected.json").read_text())["sugar"]
+    assert [item.values["sugar"] for item in objects if not item.outside] == pytest.approx(
+        sugars, abs=1e-3
+    )
+
+
 def test_a_recording_brings_the_belt_that_its_rules_need():
     recording = FORMATS / "v2/recording"
     [summary] = sorter.replay(recording, recording / "belt.setups/0/line.model")

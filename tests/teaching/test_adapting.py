@@ -82,7 +82,7 @@ def test_classes_move_by_recordings_of_pieces_laid_in_another_order(tmp_path, ca
     model, home, here = sour_and_sweet(tmp_path, **method)
     with caplog.at_level("INFO"):
         sorter.save_model(sorter.adapt(model, standards=[home, here]), tmp_path / "moved.model")
-    assert "paired by their spectra" in caplog.text
+    assert "in another order" in caplog.text
     assert "another label" not in caplog.text
     moved = sorter.load_model(tmp_path / "moved.model")
     assert len(moved.stages) == len(model.stages) + ("preprocess" in method)  # one pass, as before
@@ -142,3 +142,38 @@ def test_doubtful_standards_are_refused(fruit, tmp_path):
     refused("has 8 standards and .* has 7", *standards(tmp_path, slice(7), "stuvwxy"))
     half = write_table(tmp_path / "half.csv", spectra_for(SUGARS)[:, :20], GRID[:20], id=range(8))
     refused("--preprocess bands=700-842.5", standards(tmp_path)[0], half)
+
+
+def test_a_value_that_ignores_the_gain_still_flags_strangers(tmp_path):
+    table = orchard.library(tmp_path / "t.csv").path
+    model = sorter.train(
+        libraries=[table], value="sugar", value_method=["absorbance", "snv", "pls"]
+    )
+    home = standards(tmp_path)[0]
+    here = write_table(tmp_path / "dim.csv", 0.7 * spectra_for(SUGARS, 3), specimen=[*"abcdefgh"])
+    spectra = 0.7 * spectra_for([9, 9], 5)
+    spectra[1] *= 1 - 0.1 * np.exp(-0.5 * ((GRID - 800) / 10) ** 2)
+    test = write_table(tmp_path / "test.csv", spectra, specimen="ab", sugar=[9, 9])
+    scores = sorter.evaluate(sorter.adapt(model, standards=[home, here]), libraries=[test])
+    assert [row["outside"] for row in scores["values"]["sugar"]["samples"]] == [False, True]
+
+
+def test_a_mistyped_result_corrects_nothing_in_silence(fruit, tmp_path, caplog):
+    def table(first):
+        columns = {"specimen": "abcde", "sugar": [first, *SUGARS[1:5]]}
+        return write_table(tmp_path / "t.csv", there(SUGARS[:5], 4), OTHER, **columns)
+
+    with pytest.raises(sorter.SorterError, match="a has sugar 65, far from"):
+        sorter.adapt(fruit.model, libraries=[table(65)])
+    moved = sorter.adapt(fruit.model, libraries=[table(16.5)])
+    assert "check the result of a," in caplog.text
+    assert sorter.evaluate(moved, libraries=[table(6.5)])["values"]["sugar"]["outside"] == 5
+
+
+def test_a_doubtful_pairing_is_shown(fruit, tmp_path, caplog):
+    rows = [0, 1, 2, 3, 3]  # the last two are alike
+    home = write_table(tmp_path / "a.csv", spectra_for(SUGARS, 3)[rows], specimen=[*"abcde"])
+    here = write_table(tmp_path / "b.csv", there(SUGARS, 3)[rows[::-1]], OTHER, specimen=[*"vwxyz"])
+    sorter.adapt(fruit.model, standards=[home, here])
+    assert "Pairing a with z; b with y" in caplog.text
+    assert "under 8 standards" in caplog.text

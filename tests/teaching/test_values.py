@@ -182,3 +182,18 @@ def test_a_point_astray_is_named_and_many_are_refused(fruit, tmp_path, caplog):
 def test_a_doubtful_laboratory_table_is_refused(fruit, tmp_path, rows, message):
     with pytest.raises(sorter.SorterError, match=message):
         sorter.train(scans=[fruit.path], values=write_rows(tmp_path / "a.csv", *rows))
+
+
+def test_stones_in_a_lot_and_two_units_are_told_of(fruit, tmp_path, caplog):
+    spectra = spectra_for([10] * 9)
+    spectra[:3] = spectra[:3, ::-1]
+    orchard.write_counts(tmp_path / "lot.hdr", orchard.laid_out(spectra)[0])
+    table = write_rows(tmp_path / "a.csv", ("recording", "sugar"), ("lot", 10))
+    assert sorter.evaluate(fruit.model, values=table)["values"]["sugar"]["outside"] == 1
+    assert "33% of" in caplog.text
+    tables = [
+        write_table(tmp_path / f"{n}.csv", spectra, **{f"Cu ({unit})": range(9)})
+        for n, unit in enumerate(("%", "ppm"))
+    ]
+    with pytest.raises(sorter.SorterError, match=r"Cu is in % in .* and in ppm"):
+        sorter.train(libraries=tables, value="Cu")

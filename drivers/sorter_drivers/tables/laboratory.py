@@ -68,7 +68,10 @@ def read_sheet(table: Table, wanted: Sequence[str] | None) -> Sheet:
         return [*read_results(table, headings[at], cells, decimal_marks).tolist()]
 
     results = {name: numbers(at) for name, at in columns.items()}
-    places = {key: numbers(keys[key]) for key in ("object", "line", "pixel") if key in keys}
+    point = (
+        ("line", "pixel") if {"line", "pixel"} <= {*keys} else ()
+    )  # one alone may be an orchard's
+    places = {key: numbers(keys[key]) for key in ("object", *point) if key in keys}
     entries = []
     for index, (place, row) in enumerate(rows.items()):
         own = {
@@ -113,7 +116,7 @@ def _key_columns(table: Table, headings: Row) -> dict[str, int]:
             listed = " and ".join(repr(headings[at]) for at in places)
             raise DriverError(f"{table}: both {listed} could be the {key}; rename one")
         keys |= {key: places[0]} if places else {}
-    if ("line" in keys) != ("pixel" in keys):
+    if ("line" in keys) != ("pixel" in keys) and "object" not in keys:
         raise DriverError(f"{table} has only half of each point; {_HOW}")
     return keys
 

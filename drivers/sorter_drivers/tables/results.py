@@ -14,7 +14,7 @@ from sorter_drivers.tables.numbers import find_format, is_number
 from sorter_drivers.tables.table import Table
 from sorter_drivers.tables.words import GAPS, Row
 
-_UNIT = re.compile(r" ?([(\[].*[)\]]|%)$")
+_UNIT = re.compile(r" ?([(\[].*[)\]]|%)$|^\N{DEGREE SIGN} ?")
 _MISSING = (-999, -9999, -99999)
 
 
@@ -37,6 +37,12 @@ def find_columns(table: Table, headings: Mapping[int, str], names: Sequence[str]
             raise DriverError(f"{table}: both {listed} could be {name!r}; rename one")
         found |= dict.fromkeys([name], places[0]) if places else {}
     return found
+
+
+def unit_of(name: str, headings: Sequence[str]) -> str:
+    own = [text for text in headings if spelling(_UNIT.sub("", text)) == spelling(name)]
+    unit = _UNIT.search(own[0]) if own else None
+    return unit[0].strip(" ([])").casefold() if unit else ""
 
 
 def no_such_column(name: str, where: str, headings: Sequence[str]) -> DriverError:

@@ -82,7 +82,10 @@ def read_table(table: Table, wanted: Sequence[str] = (), *, needs_classes: bool 
     }
     used = (name_at, specimen_at, *columns.values())
     idle = [repr(reading.headings[at]) for at in reading.texts if columns and at not in used]
-    idle_note = f"; not using {', '.join(idle)}" * bool(idle)
+    idle_note = f"; specimens from {reading.headings[specimen_at]!r}" * (
+        bool(columns) and specimen_at >= 0
+    )
+    idle_note += f"; not using {', '.join(idle)}" * bool(idle)
     return Spectra(
         [*zip(_some(said.names, kept), specimens, strict=True)],
         values,

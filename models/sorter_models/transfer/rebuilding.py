@@ -60,7 +60,7 @@ def _detector(old: UnknownDetector, there: Linear, back: Linear, kept: Array) ->
     for rows, own in zip(whitening[:, :-3], shift[:, :-3], strict=True):
         turn = np.linalg.qr(rows[::-1, ::-1])[0][::-1, ::-1].T  # the kernel reads a lower triangle
         rows[:], own[:] = np.tril(turn @ rows), turn @ own
-    limit = old.residual_limit * np.array([max(stretch, 1), 1], np.float32)
+    limit = old.residual_limit * np.array([stretch, 1], np.float32)
     return UnknownDetector(
         basis, limit, whitening.astype("f4"), shift.astype("f4"), old.distance_limits
     )

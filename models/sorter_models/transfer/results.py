@@ -17,6 +17,7 @@ from sorter_models.values.scores import root_mean_square
 MIN_RESULTS, _FOR_A_SLOPE = 3, 5
 
 _SLOPES = (0.25, 4)  # beyond these slopes, the value no longer follows the laboratory
+_POOR = 0.25  # of the taught range: an error as large as that of guessing the middle
 _NEAR = 0.5  # of the extent's limits
 
 
@@ -27,6 +28,13 @@ def correct(value: Value, assays: Assays) -> tuple[Value, dict[str, Any]]:
         (count := len(set(assays.specimens))) >= MIN_RESULTS,
         f"{value.name!r} has results for {count} specimens, and a correction needs {MIN_RESULTS}",
     )
+    span = value.most - value.least
+    for specimen, result in zip(assays.specimens, assays.results, strict=True):
+        require(
+            value.least - span <= result <= value.most + span,
+            f"{specimen} has {value.name} {result:g}, far from the {value.least:g} to "
+            f"{value.most:g} that were taught; check that result and its unit, or train anew",
+        )
     readings = read_value(value, assays.spectra)
     given, wanted = assays.pooled(readings.values), assays.results
     errors = {"none": root_mean_square(given - wanted)}
@@ -35,11 +43,15 @@ def correct(value: Value, assays: Assays) -> tuple[Value, dict[str, Any]]:
         lines[name] = _line(given, wanted, sloped=sloped)
         errors[name] = _held_out_error(given, wanted, specimens, sloped=sloped)
     name = next(name for name, error in errors.items() if error <= TIE * min(errors.values()))
-    value = _around(value, assays)
+    misses = given - wanted
+    if errors[name] <= _POOR * span:  # else what is flagged stays flagged
+        value = _around(value, assays)
     return value.corrected(*lines[name]), {
         "correction": name,
         "before": errors["none"],
         "after": errors[name],
+        "is_poor": errors[name] > _POOR * span,
+        "worst": assays.specimens[int(np.abs(misses - np.median(misses)).argmax())],
         "slope": lines[name][0],
         "bias": lines[name][1],
         "outside": int(readings.outside.sum()),

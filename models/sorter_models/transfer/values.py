@@ -14,9 +14,10 @@ from sorter_models.transfer.pairs import TIE, Pairs
 from sorter_models.transfer.regridding import Regridding
 from sorter_models.values.extent import limit_for
 from sorter_models.values.meter import Meter
-from sorter_models.values.parts import Value, Values
+from sorter_models.values.parts import DARKEST, Value, Values
 from sorter_models.values.scores import root_mean_square
 
+_MOST_LEFT, _ROUNDING = 1.5, 1e-6
 _NOISES = (None, 0.001, 0.01, 0.1)  # of the differences, as a share in every direction
 
 
@@ -33,8 +34,11 @@ def move_values(
         readings = [m.read(apply_all(f, spectra)) for m, f in zip(meters, filters, strict=True)]
         return np.hstack([reading.values for reading in readings]) - wanted
 
-    misses = {key: np.zeros_like(wanted) for key in product(_NOISES, CORRECTIONS)}
-    for name, held in product(CORRECTIONS, pairs.held_out):
+    # A value may ignore what a correction leaves, but the test for being outside does not.
+    left = {name: root_mean_square(front.apply(pairs.unseen(name)) - home) for name in CORRECTIONS}
+    fair = [name for name in left if left[name] <= _MOST_LEFT * min(left.values()) + _ROUNDING]
+    misses = {key: np.zeros_like(wanted) for key in product(_NOISES, fair)}
+    for name, held in product(fair, pairs.held_out):
         spectra = front.apply(pairs.corrected(name, held))
         for noise in _NOISES:
             off = differences(spectra, ~held, noise)
@@ -48,18 +52,20 @@ def move_values(
     spectra = front.apply(correction.apply(pairs.here))
     biases = differences(spectra, everything, noise).mean(axis=0)
     before = differences(front.apply(pairs.here), everything, None)
-    left = front.apply(pairs.unseen(name)) - home
+    unseen = front.apply(pairs.unseen(name))
     moved, report = [], {}
     for at, value in enumerate(values.each):
         if filter := _filter(value, spectra - home, noise):
             value = replace(value, filter=(filter[0], reduce(Linear.then, value.filter, filter[1])))
-        moved.append(_widened(value.corrected(1, -float(biases[at])), left))
+        moved.append(_widened(value.corrected(1, -float(biases[at])), home, unseen))
         report[value.name] = {
             "correction": f"{name} + {'filter + ' * (noise is not None)}bias".removeprefix(
                 "none + "
             ),
             "before": root_mean_square(before[:, at]),
             "after": float(errors[noise, name][at]),
+            "flags_strangers": moved[-1].extent.residual_limit
+            < max(2 * value.extent.residual_limit, float(np.square(value.extent.deviations).sum())),
             "outside": int(meters[at].read(home).outside.sum()),
         }
     return Values(tuple(moved), correction.after(grids.there).then(front)), report
@@ -79,10 +85,15 @@ def _filter(value: Value, differences: Floats, noise: float | None) -> tuple[Lin
     return Linear(down, -down @ extent.reflectance), Linear(signal.T, extent.reflectance)
 
 
-def _widened(value: Value, differences: Floats) -> Value:
+def _widened(value: Value, home: Floats, here: Floats) -> Value:
     """What no correction removes must not put every piece outside."""
     extent = value.extent
-    residuals, distances = extent.measure(extent.reflectance + differences)
+    there = (
+        extent.reflectance * here / home.clip(DARKEST)
+        if extent.absorbance
+        else extent.centre + here - home
+    )
+    residuals, distances = extent.measure(there)
     wider = replace(
         extent,
         residual_limit=extent.residual_limit + limit_for(residuals),

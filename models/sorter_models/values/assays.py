@@ -5,7 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from sorter_models.arrays import Floats, Integers
+from sorter_models.arrays import Array, Floats, Integers
+from sorter_models.values.parts import treated
+
+_COMMON = 0.15  # of the samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +52,32 @@ class Assays:
         return means
 
     def groups(self) -> Integers:
-        """To be held out together: a specimen's samples, and copies of one spectrum."""
+        """To be held out together: a specimen's samples, and what seem to be its replicates.
+
+        Those have the same result, and follow each other or have the most similar spectra.
+        """
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
+        from sklearn.neighbors import NearestNeighbors
 
-        count, specimens = len(self.results), np.unique(self.specimens, return_inverse=True)[1]
-        copies = np.unique(self.pooled(self.spectra), axis=0, return_inverse=True)[1].ravel()
-        links = coo_array((np.ones(count), (specimens, count + copies)), shape=(2 * count,) * 2)
-        groups: Integers = np.unique(connected_components(links)[1][specimens], False, True)[1]
+        rows, spectra = np.arange(count := len(self.results)), self.pooled(self.spectra)
+        _, ties, sizes = np.unique(self.results, return_inverse=True, return_counts=True)
+        is_rare = (
+            sizes[ties] <= _COMMON * count
+        )  # unlike a grade from 1 to 3, or a limit of detection
+        partners = [_first_alike(np.array(self.specimens)), _first_alike(spectra)]
+        if count > 1:
+            shapes = treated(spectra, absorbance=False, snv=True)
+            nearest = NearestNeighbors(n_neighbors=1).fit(shapes).kneighbors()[1][:, 0]
+            for others in (nearest, (rows - 1).clip(0)):
+                partners.append(np.where(is_rare & (ties[others] == ties), others, rows))
+        places = np.tile(rows, len(partners)), np.concatenate(partners)
+        groups: Integers = connected_components(coo_array((places[0] + 1, places), (count, count)))[
+            1
+        ]
         return groups
+
+
+def _first_alike(rows: Array) -> Integers:
+    _, firsts, which = np.unique(rows, return_index=True, return_inverse=True, axis=0)
+    return firsts[which.ravel()]

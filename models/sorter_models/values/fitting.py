@@ -48,7 +48,7 @@ def fit_value(
     require(
         (specimens := int(groups.max()) + 1) >= MIN_SPECIMENS,
         f"{name!r} has results for {specimens} different specimens, and training needs "
-        f"{MIN_SPECIMENS}; measure more",
+        f"{MIN_SPECIMENS}; measure more, or check the column that names them",
     )
     require(np.ptp(results) > 0, f"every result for {name!r} is {results[0]:g}; nothing varies")
     count = _FOLDS_FOR_FEW if specimens <= _FEW_SPECIMENS else _FOLDS

@@ -9,14 +9,14 @@ from typing import Self
 
 import numpy as np
 
-from sorter.errors import user_errors
+from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress
 from sorter.recordings.libraries import open_libraries
 from sorter.recordings.recording import PathName, Recording
 from sorter.settings.schema import Sorting
 from sorter.teaching.values.laboratory import Laboratory
 from sorter_drivers.tables.library import Library
-from sorter_drivers.tables.results import no_such_column, spelling
+from sorter_drivers.tables.results import no_such_column, spelling, unit_of
 from sorter_models.arrays import Array
 from sorter_models.errors import require
 from sorter_models.model import Model, adapter_for
@@ -53,6 +53,13 @@ class Sources:
         paths = [libraries] if isinstance(libraries, str | PathLike) else [*libraries]
         needs_classes = needs_classes or not wanted or bool(laboratory or paths[1:])
         shelves = open_libraries(paths, library_classes, wanted, needs_classes=needs_classes)
+        for name in wanted:
+            units = {
+                unit: path for path, one in shelves.items() if (unit := unit_of(name, one.headings))
+            }
+            if len(units) > 1:
+                ways = " and in ".join(f"{unit} in {path}" for unit, path in units.items())
+                raise SorterError(f"{name} is in {ways}; give it one unit")
         return cls(shelves, laboratory)
 
     @property

@@ -46,8 +46,8 @@ def on_a_dark_belt(model: Model, samples: Samples) -> Model:
     """A table shows no belt, and a model that finds no pieces could measure none."""
     level = float(samples.spectra[:, model.kept].mean(axis=1).min()) / 2
     log.info(
-        "no belt was given, so on a line all that reflects over %.2g is taken for goods; if the "
-        "belt does too, give a recording of it with --background",
+        "no belt was given, so on a line all that reflects over %.2g is taken for goods, and what "
+        "is darker passes unseen; give a recording of the empty belt with --background",
         level,
     )
     return replace(model, foreground=Foreground("mean", above=level))

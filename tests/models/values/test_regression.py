@@ -86,8 +86,8 @@ def test_a_bent_relation_is_learned_where_pls_cannot():
     assert errors[0] < 0.2 * errors[1]
 
 
-@pytest.mark.parametrize(("noise", "are_named"), [(1e-6, True), (0, False)])
-def test_a_specimen_and_a_copy_are_held_out_whole(noise, are_named):
+@pytest.mark.parametrize(("noise", "are_named"), [(1e-6, True), (0, False), (1e-6, False)])
+def test_specimens_copies_and_unnamed_replicates_are_held_out_whole(noise, are_named):
     random = np.random.default_rng(1)
     spectra = SPECTRA[:20].repeat(3, axis=0) + random.normal(0, noise, (60, len(GRID)))
     names = np.repeat(NAMES[:20], 3).tolist() if are_named else NAMES
