@@ -2,7 +2,6 @@
 
 import json
 import math
-import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -26,6 +25,7 @@ from sorter.settings.schema import ACCEPT, REJECT
 from sorter.stream.worker import Worker
 from sorter.teaching.training import train
 from sorter_drivers.lines import block_spans
+from sorter_drivers.scratch import scratch_folder
 from sorter_drivers.simulator.air import NozzleBar
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import find_scene
@@ -133,9 +133,9 @@ def run_demo(
         seed=2,
         lines=math.ceil(seconds * rate),
     )
-    with staged_folder(out) as stage, tempfile.TemporaryDirectory() as scratch:
+    with staged_folder(out) as stage, scratch_folder() as scratch:
         lesson = SimulatedBelt(find_scene(scene.name, 0, _LESSON_COVER), 1, _TRAINING_LINES)
-        results = write_results(lesson, Path(scratch, "laboratory.csv"))
+        results = write_results(lesson, scratch / "laboratory.csv")
         model = train(
             scans=[simulated_scan(lesson)],
             **job.training,
@@ -146,7 +146,7 @@ def run_demo(
         save_model(model, stage / f"{scene.name}.model")
         text = _LINE.format(scene=belt.scene, rule=job.rule)
         (stage / "line.toml").write_text(text)
-        config = _scratch_settings(text, Path(scratch), stage, out, belt, publish, port)
+        config = _scratch_settings(text, scratch, stage, out, belt, publish, port)
         recording = simulated_recording(belt)
         with (
             closing(Worker("actuator", serve_until_told, read_settings(config))) as actuator,
@@ -161,7 +161,7 @@ def run_demo(
         write_overview(stage, recording, None, files, summary)
         score = DemoScore(summary, job.unwanted)
         _score_labels(score, belt, stage)
-        _score_air(score, belt, job, Path(scratch, "valves.csv"))
+        _score_air(score, belt, job, scratch / "valves.csv")
         return score
 
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,6 +81,16 @@ class Sink(Protocol):
 
     def beat(self) -> None:
         """Show that the source works although it has no line to give."""
+
+
+@runtime_checkable
+class ShutterSink(Sink, Protocol):
+    """One that may want dark lines for a while. A source without a shutter need not know."""
+
+    @property
+    def darkness_is_wanted(self) -> bool: ...
+
+    def tell_of_shutter(self, *, closed: bool) -> None: ...
 
 
 class Source(Protocol):

@@ -1,12 +1,12 @@
 """Outputs that appear whole or not at all."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sorter_drivers.errors import DriverError
+from sorter_drivers.scratch import scratch_folder
 
 
 @contextmanager
@@ -19,12 +19,11 @@ def staged_folder(target: Path, outdated: Iterable[Path] = ()) -> Iterator[Path]
     home = next(folder for folder in (target, *target.absolute().parents) if folder.exists())
     if not home.is_dir():
         raise DriverError(f"{home} is a file, where a folder is needed; choose another path")
-    try:
-        holder = tempfile.TemporaryDirectory(prefix=".sorter-partial-", dir=home)
-    except OSError as error:
-        raise DriverError(f"cannot write in {home}: {error.strerror}") from error
-    with holder as hidden:
-        stage = Path(hidden)
+    with ExitStack() as stack:
+        try:
+            stage = stack.enter_context(scratch_folder(home))
+        except OSError as error:
+            raise DriverError(f"cannot write in {home}: {error.strerror}") from error
         yield stage
         moves = {file: target / file.relative_to(stage) for file in stage.rglob("*")}
         for file, destination in moves.items():

@@ -105,7 +105,7 @@ class Controller:
         if dropped > self._dropped and self._panel.inputs.run_permit:
             self._dropped_us = now_us
         self._dropped = dropped
-        ready = bool(beat and beat.inspecting and not self.fault)
+        ready = bool(beat and beat.inspecting and not beat.paused and not self.fault)
         let_through = bool(beat and beat.lost_lines) or now_us < self._dropped_us + _FAULT_US
         pulse = now_us % _SIGNAL_PERIOD_US < _SIGNAL_PERIOD_US // 2
         return Signals(ready, not ready or let_through, pulse)
@@ -136,6 +136,8 @@ class Controller:
             open_channels=sorted(self._panel.open_channels),
             t_us=now_us,
             settled=settled,
+            paused=bool(self._heartbeat and self._heartbeat.paused),
+            firings=[self._panel.firings[channel] for channel in range(self._ejector.all_channels)],
         )
 
     @property
@@ -165,6 +167,10 @@ class Controller:
             self._start_run(envelope.run, beat)
         elif self._heartbeat and beat.outages != self._heartbeat.outages:
             self.schedule.clear(only_positions=True)
+        if beat.paused and self._heartbeat and not self._heartbeat.paused:
+            self.schedule.clear(fate="paused")
+        if beat.valve_delay_ms is not None:
+            self.schedule.valve_delay_us = beat.valve_delay_ms * 1000
         before_us = self._offset.offset_us
         self._offset.add(beat.asked_us, beat.t_us, now_us)
         if abs(correction_us := before_us - self._offset.offset_us) > _CLOCK_NOISE_US:
@@ -179,14 +185,19 @@ class Controller:
         while self._unanswered and self._unanswered[0] in answered:
             self._unanswered.popleft()
         if self._settings.safe_state == "open" and not self._sorter_fault:
-            self._safe = frozenset(range(self._ejector.channels))
+            self._safe = frozenset(range(0 if beat.paused else self._ejector.channels))
 
     def _start_run(self, run: str, beat: Heartbeat) -> None:
         if self._run:
             log.warning("the sorter has restarted")
         self.schedule.clear()
         self.schedule.counts = Counter(dict.fromkeys(OUTCOMES, 0))
-        for outcomes in (self.schedule.settled, self._unanswered, self._reported):
+        for outcomes in (
+            self.schedule.settled,
+            self._unanswered,
+            self._reported,
+            self._panel.firings,
+        ):
             outcomes.clear()
         self._run, self._next_eject, self._offset = run, beat.ejects, OffsetEstimate()
 

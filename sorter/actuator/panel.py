@@ -1,6 +1,6 @@
 """The actuator's outputs and inputs, shared so that talk with the PLC holds up no valve."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 
@@ -19,6 +19,7 @@ class Panel:
     def __init__(self, valves: Valves, clock: Callable[[], int]) -> None:
         self.inputs = Inputs(run_permit=False, air_pressure=False)
         self.open_channels: frozenset[int] = frozenset()
+        self.firings: Counter[int] = Counter()  # by channel
         self.fault: str | None = None
         self.has_read = False
         self.request_us = 0.0  # how long the output usually takes
@@ -69,6 +70,7 @@ class Panel:
     def _write(self, channels: frozenset[int]) -> None:
         started_us = self._clock()
         self._valves.set_valves(channels)
+        self.firings.update(channels - self.open_channels)
         self.open_channels, self._valves_us = channels, self._clock()
         taken_us = self._valves_us - started_us
         # One slow answer must not pass for the usual.

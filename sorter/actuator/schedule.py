@@ -32,7 +32,7 @@ class Schedule:
         self.settled: list[tuple[int, str]] = []  # numbers and outcomes, for the owner to take
         self.errors_us: deque[int] = deque(maxlen=2000)
         self._max_open = ejector.max_open_valves or ejector.all_channels
-        self._valve_delay_us = ejector.valve_delay_ms * 1000
+        self.valve_delay_us = ejector.valve_delay_ms * 1000
         self._max_late_us = max_late_us
         self._units_a_us = {False: 1, True: belt.speed_mm_s / 1e6}
         self._waiting: dict[bool, list[_Pulse]] = {False: [], True: []}
@@ -62,10 +62,10 @@ class Schedule:
         ordered = sorted(set(channels), key=lambda channel: abs(channel - middle))
         heapq.heappush(self._waiting[by_position], _Pulse(start, stop, ordered, by_position, seq))
 
-    def count(self, seq: int | None, outcome: str) -> None:
+    def count(self, seq: int | None, outcome: str, fate: str | None = None) -> None:
         self.counts[outcome] += 1
         if seq is not None:
-            self.settled.append((seq, outcome))
+            self.settled.append((seq, fate or outcome))
 
     def postpone(self, delay_us: int) -> None:
         """Shift the waiting pulses that go by the clock."""
@@ -122,17 +122,17 @@ class Schedule:
             edges[pulse.by_position] += (pulse.start, pulse.stop)
         times = edges[False]
         if edges[True] and self._moving(now_us):
-            origin_us = self._captured_us - self._valve_delay_us
+            origin_us = self._captured_us - self.valve_delay_us
             times += [origin_us + (mm - self._measured_mm) / self._speed + 1 for mm in edges[True]]
             times.append(self._heard_us + COASTING_US)
         return min((time for time in times if time > now_us), default=math.inf)
 
-    def clear(self, *, only_positions: bool = False) -> None:
+    def clear(self, *, only_positions: bool = False, fate: str | None = None) -> None:
         """Drop pulses, and forget the belt. Those that had not started are missed."""
         kinds = (True,) if only_positions else (True, False)
         for kind in kinds:
             for pulse in self._waiting[kind]:
-                self.count(pulse.seq, "missed")
+                self.count(pulse.seq, "missed", fate)
             self._waiting[kind].clear()
         self._running = [pulse for pulse in self._running if pulse.by_position not in kinds]
         self._heard_us = self._measured_mm = self._reached_mm = -math.inf
@@ -156,7 +156,7 @@ class Schedule:
 
     def _position(self, now_us: int) -> float:
         """Where the belt will be when air from a valve opened now arrives; nowhere if it stands."""
-        ahead_mm = self._speed * (now_us + self._valve_delay_us - self._captured_us)
+        ahead_mm = self._speed * (now_us + self.valve_delay_us - self._captured_us)
         # Never backwards while moving, so that a correction does not make a valve chatter.
         position = max(self._reached_mm, self._measured_mm + ahead_mm)
         self._reached_mm = position if self._moving(now_us) else -math.inf

@@ -3,11 +3,9 @@
 import json
 import math
 import socket
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
 import zmq
@@ -20,6 +18,7 @@ from sorter.wire.messages import LINE, OBJECT, STATUS
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import MemoryStore, now_us
+from sorter_drivers.scratch import scratch_folder
 from sorter_models.model import Model
 
 _PATIENCE_S = 30
@@ -28,8 +27,8 @@ _PATIENCE_S = 30
 @contextmanager
 def on_disk(workload: Workload) -> Iterator[Recording]:
     """As a recording that another process can read."""
-    with tempfile.TemporaryDirectory() as folder:
-        header = Path(folder, "belt.hdr")
+    with scratch_folder() as folder:
+        header = folder / "belt.hdr"
         with write_cube(header, MemoryStore(workload.raw).format, None, {}) as writer:
             writer.write(workload.raw)
         yield Recording("belt", "belt", Cube.open(header), workload.calibration, "", True, None)

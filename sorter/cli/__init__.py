@@ -3,7 +3,7 @@
 import io
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ from sorter.cli import (
     calibrate,
     cameras,
     cluster,
+    control,
     convert,
     demo,
     evaluate,
@@ -39,6 +40,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+_SPECIAL: dict[object, dict[str, Any]] = {
+    train.train: {"cls": train.TrainCommand},
+    # So that a value may be negative.
+    control.control: {"help": control.HELP, "context_settings": {"ignore_unknown_options": True}},
+}
 for command in (
     demo.demo,
     simulate.simulate,
@@ -55,13 +61,14 @@ for command in (
     calibrate.calibrate,
     record.record,
     run.run,
+    control.control,
     actuator.actuator,
     keys.keys,
     listen.listen,
     summary.summary,
     bench.bench,
 ):
-    app.command(cls=train.TrainCommand if command is train.train else Command)(command)
+    app.command(**{"cls": Command, **_SPECIAL.get(command, {})})(command)
 
 
 def _print_version(asked: bool) -> None:

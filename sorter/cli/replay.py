@@ -1,6 +1,5 @@
 """`sorter replay`"""
 
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -24,13 +23,19 @@ def replay(
     ],
     model: Annotated[
         Path | None,
-        Option(metavar="MODEL", help="From `sorter train`. [default: that of --config]"),
+        Option(
+            metavar="MODEL",
+            help="From `sorter train`. [default: that of --config, or the recorded run's]",
+        ),
     ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write label images, objects and a preview.")
     ] = None,
     config: Annotated[
         Path | None, Option(metavar="line.toml", help="Take the belt, ejector and rules from it.")
+    ] = None,
+    recipe: Annotated[
+        str | None, Option(metavar="NAME", help="Of --config. [default: those that were recorded]")
     ] = None,
     dark: options.Dark = None,
     white: options.White = None,
@@ -83,19 +88,21 @@ def replay(
     import sorter
     from sorter.replaying.comparing import changes, read_objects
     from sorter.replaying.playing import folder_names
+    from sorter_drivers.scratch import scratch_folder
 
     if out and compare and out.resolve() == compare.resolve():
         raise typer.BadParameter("--out would replace the results of --compare; choose another")
     opened = [sorter.open_recording(path, dark=dark, white=white) for path in recordings]
     names = folder_names(opened)
     earlier = read_objects(compare, names) if compare else None
-    with progress_display() as progress, tempfile.TemporaryDirectory() as scratch:
-        folder = out or (Path(scratch) if compare else None)
+    with progress_display() as progress, scratch_folder() as scratch:
+        folder = out or (scratch if compare else None)
         summaries = sorter.replay(
             opened,
             model,
             out=folder,
             config=config,
+            recipe=recipe,
             min_pixels=min_pixels,
             window=window,
             share=share,

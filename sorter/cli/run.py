@@ -12,7 +12,7 @@ def run(
     wait_subscribers: options.WaitSubscribers = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Run a sorting line. SIGHUP reloads model, rules and references."""
+    """Run a sorting line. `sorter control` acts on it, and SIGHUP reads its files again."""
     from sorter.live.requests import Requests
     from sorter.live.running import run_line
 

@@ -9,7 +9,8 @@ from pathlib import Path
 from sorter.errors import SorterError, user_errors
 from sorter.live.feeds import open_feed
 from sorter.live.recorder import Recorder
-from sorter.live.recorder_process import Plan, State
+from sorter.live.recorder_process import State
+from sorter.live.tapes import Plan
 from sorter.progress import Progress
 from sorter.settings.reading import read_settings
 from sorter.sorting import events

@@ -25,6 +25,7 @@ from sorter_models.arrays import Floats
 from sorter_models.sensor.calibration import Calibration
 
 _HANG_ALLOWANCE_S = 0.5
+_ENDLESS = 10**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ def open_feed(settings: LineSettings, path: Path) -> Feed:
     dark, white = settings.references.dark, settings.references.white
     if isinstance(source, ReplaySettings):
         recording = open_recording(source.recording, dark=dark, white=white)
-        return _played(recording, Playback(recording.store, source.lines_per_second, source.loop))
+        passes = _ENDLESS if source.loop is True else source.loop or 1
+        return _played(recording, Playback(recording.store, source.lines_per_second, passes))
     assert isinstance(source, SimulatorSettings)
     if dark or white:
         raise SorterError(f"{path}: the simulator makes its own references; remove dark and white")

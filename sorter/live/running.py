@@ -22,7 +22,7 @@ def run_line(
     if settings.ejector:
         whole_mm = check_geometry(settings)
         log.info("objects up to %.0f mm long are seen whole before they are decided", whole_mm)
-    required(settings.model, "`model`", path)
+    required(settings.model or settings.recipe, "`model`", path)
     with open_stations(settings, path) as stations:
         from sorter.live.sorting import sort_line
 

@@ -27,6 +27,7 @@ from sorter_models.sensor.calibration import Calibration, Reference
 log = logging.getLogger("sorter")
 
 TAKEN, PANEL = "acquisition time", "panel reflectance"
+_ALL = slice(None)
 _MANY_DEAD = 0.1
 _EDGE, _EDGE_LEVEL = 3, 0.35  # over so many pixels, to this share
 _OFF_PANEL_LEVEL, _MANY_OFF_PANEL = 0.2, 0.02  # a lens and the lamps take less at the edges
@@ -41,10 +42,11 @@ class ReferenceScan:
     bad_bands: Array | None = None
     own_dark: "ReferenceScan | None" = None  # of a white one, at its exposure
 
-    def in_memory(self) -> "ReferenceScan":
+    def in_memory(self, pixels: slice = _ALL) -> "ReferenceScan":
         """A copy that no longer depends on its file."""
-        store = MemoryStore(read_lines(self.store, 0, self.store.lines))
-        return replace(self, store=store, own_dark=self.own_dark and self.own_dark.in_memory())
+        lines = np.ascontiguousarray(read_lines(self.store, 0, self.store.lines)[..., pixels])
+        own_dark = self.own_dark and self.own_dark.in_memory(pixels)
+        return replace(self, store=MemoryStore(lines), own_dark=own_dark)
 
     def write(self, header: Path) -> None:
         extra: dict[str, object] = {FORMAT_KEY: FORMAT_VERSION, **self.fields}
@@ -105,8 +107,8 @@ class References:
         whites_dark = average_dark(own.origin, own.store, white.store) if own else dark
         return dark, average_white(white.origin, white.store, whites_dark), whites_dark
 
-    def in_memory(self) -> "References":
-        return References(self.dark.in_memory(), self.white.in_memory())
+    def in_memory(self, pixels: slice = _ALL) -> "References":
+        return References(self.dark.in_memory(pixels), self.white.in_memory(pixels))
 
     def write_beside(self, header: Path) -> None:
         self.dark.write(reference_path(header, "dark"))
@@ -131,7 +133,7 @@ class References:
                 with user_errors(scan.origin):
                     calibration = calibration.without_bands(scan.bad_bands)
         self._warn_of_flaws(calibration, origin, fields)
-        factor = _panel_reflectance(self.white) / self._exposure_ratio(origin, fields)
+        factor = panel_reflectance(self.white) / self._exposure_ratio(origin, fields)
         return replace(calibration, gain=calibration.gain * factor)
 
     def _warn_of_flaws(
@@ -198,7 +200,7 @@ def _check_fit(
         )
 
 
-def _panel_reflectance(white: ReferenceScan) -> float:
+def panel_reflectance(white: ReferenceScan) -> float:
     text = white.fields.get(PANEL) or "1"
     with suppress(ValueError):
         value = float(text.replace(",", ".").removesuffix("%")) / (100 if "%" in text else 1)

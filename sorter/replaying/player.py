@@ -11,13 +11,16 @@ from typing import Any, Self
 import numpy as np
 from msgspec.structs import replace
 
+from sorter.errors import SorterError
 from sorter.progress import Progress
 from sorter.recordings.recording import Recording
 from sorter.replaying.files import replay_files, write_overview
 from sorter.replaying.outcome.witness import Witness
 from sorter.replaying.rerun import Rerun
 from sorter.replaying.timeline import Timeline
-from sorter.settings.schema import LineSettings, Sorting
+from sorter.replaying.wishes import Wishes
+from sorter.settings.recipes import for_recipe
+from sorter.settings.schema import LineSettings
 from sorter.sorting.decider import Decider
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.outputs import Outputs
@@ -29,7 +32,6 @@ from sorter_drivers.envi.sidecars import read_timing
 from sorter_drivers.lines import now_us
 from sorter_drivers.playback import Playback
 from sorter_drivers.simulator.belt import SimulatedBelt
-from sorter_models.model import Model
 
 log = logging.getLogger("sorter")
 
@@ -38,9 +40,7 @@ log = logging.getLogger("sorter")
 class Player:
     """Plays one run after another. Leaving it sends the last status."""
 
-    model: Model
-    settings: LineSettings | None
-    overrides: dict[str, Any]
+    wishes: Wishes
     rate: float | None
     passes: int
     wait_subscribers: int
@@ -50,6 +50,10 @@ class Player:
     actuator: ActuatorLink | None = None
     run: Run | None = None
 
+    @property
+    def settings(self) -> LineSettings | None:
+        return self.wishes.settings
+
     def __enter__(self) -> Self:
         return self
 
@@ -58,18 +62,17 @@ class Player:
             self.run.status.announce_end(error, "finished")
 
     def play(self, recording: Recording, folder: Path | None, truth: Mask | None) -> dict[str, Any]:
-        rerun = Rerun(recording, enabled=self.passes == 1)
-        settings = self._settings_for(rerun)
+        rerun = Rerun(recording, self.wishes, enabled=self.passes == 1)
+        setup, settings = rerun.first_setup(), self._settings_for(rerun)
         has_belt = bool(self.settings and self.settings.belt)
         steady = isinstance(recording.store, SimulatedBelt) or has_belt
         source = Playback(recording.store, self.rate, self.passes, rerun.timing, steady)
         if settings.belt and not (self.rate and has_belt):  # a recorded belt keeps its own pace
             timed = replace(self.settings or settings, belt=settings.belt)
             rerun.timeline = Timeline(timed, recording.pixels, rerun.timing)
-            ejector = settings.ejector
-            waits = ejector and (ejector.prefer == "yield" or ejector.mode == "patches")
+            ejectors = (for_recipe(settings, name).ejector for name in self.wishes.models or [None])
+            waits = any(e and (e.prefer == "yield" or e.mode == "patches") for e in ejectors)
             rerun.singly = bool(truth or waits)
-        setup = rerun.first_setup(self.model, self.settings.rules if self.settings else None)
         self.progress("Compiling", 0, 0)
         cuts = (source.live or bool(truth)) and not rerun.start
         with ExitStack() as stack:
@@ -81,7 +84,7 @@ class Player:
                 self.publisher.await_subscribers(self.wait_subscribers)
             files = None
             if folder:
-                writing = replay_files(folder, self.model, recording, object_map=self.object_map)
+                writing = replay_files(folder, setup.model, recording, object_map=self.object_map)
                 files = stack.enter_context(writing)
             outputs = Outputs(self.publisher, self.actuator, files)
             facts = {"recording": recording.name, "simulated": recording.simulated}
@@ -95,13 +98,15 @@ class Player:
             task = f"Sorting {recording.name}"
             run.sort(lambda: self.progress(task, run.tally.lines, source.lines))
         summary = run.status.summary()
+        if witness and len(witness.recipes) > 1:
+            raise SorterError("the run changed its recipe; name one for --truth, with --recipe")
 
         def conclude() -> None:
             if truth and witness:
                 self._score(summary, witness, decider, truth, rerun.timing, folder)
             if folder and files:
                 self.progress("Drawing the preview", 0, 0)
-                voted = self.model.foreground.kind != "none"
+                voted = setup.model.foreground.kind != "none"
                 write_overview(folder, recording, rerun.timing, files, summary, voted=voted)
 
         with ThreadPoolExecutor(1) as pool:
@@ -123,9 +128,9 @@ class Player:
         from sorter.replaying.outcome.scoring import Outcome
 
         assert self.settings
-        belt, ejector, rows = self.settings.belt, self.settings.ejector, len(truth.labels)
+        assert decider.planner
+        belt, ejector, rows = self.settings.belt, decider.planner.ejector, len(truth.labels)
         assert belt
-        assert ejector
         self.progress("Working out the outcome", 0, 0)
         lines = (
             [stamp.line for stamp in islice(read_timing(timing), rows)] if timing else range(rows)
@@ -138,11 +143,10 @@ class Player:
             )
 
     def _settings_for(self, rerun: Rerun) -> LineSettings:
-        """Options come before the settings file, and that before the recorded run's settings."""
+        """Where the settings file has no belt, it is the recorded run's."""
         settings = self.settings or LineSettings()
-        sorting = settings.sorting or (rerun.start.sorting if rerun.start else Sorting())
         belt = settings.belt or (rerun.start.belt if rerun.start else None)
         if belt and belt.encoder == "counter" and not (rerun.timing or self.actuator):
             log.info("the recording has no encoder positions, so the belt is taken at top speed")
             belt = replace(belt, encoder="none", mm_per_step=None)
-        return replace(settings, source=None, belt=belt, sorting=replace(sorting, **self.overrides))
+        return replace(settings, source=None, belt=belt)

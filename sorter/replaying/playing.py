@@ -1,7 +1,6 @@
 """`sorter replay`: checking what is asked, and handing each recording to a player."""
 
 import dataclasses
-import logging
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -13,14 +12,12 @@ from typing import Any
 
 from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
-from sorter.recordings.compatibility import check_fit
-from sorter.recordings.model_store import as_model
 from sorter.recordings.recording import PathName, Recording, as_recording
 from sorter.replaying.player import Player
 from sorter.replaying.spreading import on_cluster, on_cores
+from sorter.replaying.wishes import Wishes
 from sorter.settings.reading import read_settings
 from sorter.settings.schema import LineSettings, Link
-from sorter.sorting.ejecting.geometry import check_geometry
 from sorter.teaching.labelled import MaskNames, gather
 from sorter.wire.actuator_link import actuator_link
 from sorter.wire.publisher import publishing
@@ -30,8 +27,6 @@ from sorter_drivers.envi.header import Header
 from sorter_drivers.staging import staged_folder
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
-
-log = logging.getLogger("sorter")
 
 _OPTIONAL_FILES = (
     *("abundances.hdr", "abundances.img", "objects.hdr", "objects.img"),
@@ -46,6 +41,7 @@ def replay(
     *,
     out: PathName | None = None,
     config: PathName | None = None,
+    recipe: str | None = None,
     min_pixels: int | None = None,
     window: int | None = None,
     share: float | None = None,
@@ -72,9 +68,9 @@ def replay(
     if isinstance(recordings, Recording | str | PathLike):
         recordings = [recordings]
     settings = read_settings(Path(config)) if config else None
-    if not (model := model or (settings.model if settings else None)):
-        raise SorterError("there is no model; give --model, or a --config that names one")
-    model, opened = as_model(model), [as_recording(recording) for recording in recordings]
+    if recipe is not None and not settings:
+        raise SorterError("--recipe needs the file that has it; add --config")
+    opened = [as_recording(recording) for recording in recordings]
     truths = _truths(truth, mask_names, opened, settings, loop)
     if object_map and not out:
         raise SorterError("--object-map needs a folder to write into; add --out")
@@ -86,16 +82,11 @@ def replay(
         raise SorterError(
             "--actuate needs the belt's real pace and an [ejector]; add --rate and --config"
         )
-    if settings and settings.ejector:
-        check_geometry(settings)
-    check_fit(model, opened)
-    if model.foreground.kind == "none":
-        log.info("the model has no foreground, so there are no votes and no objects")
-
     chosen = {"min_pixels": min_pixels, "window_lines": window, "share": share, "threads": threads}
     chosen["object_pixels"] = object_pixels
     overrides = {key: value for key, value in chosen.items() if value is not None}
-    player = Player(model, settings, overrides, rate, loop, wait_subscribers, progress, object_map)
+    wishes = Wishes.read(model, settings, recipe, overrides, opened)
+    player = Player(wishes, rate, loop, wait_subscribers, progress, object_map)
     if (cluster or (jobs or 1) > 1) and (publish or actuate):
         raise SorterError("recordings that are spread out cannot be published or fire valves")
     cores = 1 if publish or actuate or rate else min(jobs or os.cpu_count() or 1, len(opened))

@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import msgspec
@@ -12,7 +12,9 @@ from sorter.errors import SorterError
 from sorter.recordings.model_store import load_model
 from sorter.recordings.recording import Recording, open_recording
 from sorter.replaying.timeline import Timeline
-from sorter.settings.schema import Rule
+from sorter.replaying.wishes import Wishes
+from sorter.settings.recipes import for_recipe
+from sorter.settings.schema import LineSettings
 from sorter.sorting import events
 from sorter.sorting.decider import Decider
 from sorter.sorting.line_path import Setup
@@ -27,24 +29,29 @@ from sorter_models.model import Model
 
 log = logging.getLogger("sorter")
 
+_MODELS_AT_HAND = 8
+
 
 class Rerun:
     """Given rules, and another model or references than the run's first, stay through its swaps."""
 
-    def __init__(self, recording: Recording, *, enabled: bool) -> None:
-        self._recording = recording
+    def __init__(self, recording: Recording, wishes: Wishes, *, enabled: bool) -> None:
+        self._recording, self._wishes, self._told = recording, wishes, set[str]()
+        self._recorded = lru_cache(_MODELS_AT_HAND)(self._load)
         self._events: deque[events.Event] = deque()
         self.timing: Path | None = None
         self.start: events.Start | None = None
         self.timeline: Timeline | None = None
         self.singly = False  # for what meets deadlines, which must not depend on the batches
         store = recording.store
-        if not isinstance(store, Cube) or not timing_path(store.header.path).exists():
+        if not isinstance(store, Cube):
+            return
+        self._header = store.header.path
+        if not timing_path(self._header).exists():
             return
         if not enabled:
             log.info("%s: in a loop, its gaps and events are left out", recording.origin)
             return
-        self._header = store.header.path
         self.timing = timing_path(self._header)
         if (path := events_path(self._header)).exists():
             try:
@@ -54,16 +61,18 @@ class Rerun:
         if self._events and isinstance(self._events[0], events.Start):
             self.start = self._events[0]
 
-    def first_setup(self, model: Model, rules: tuple[Rule, ...] | None) -> Setup:
-        recording, given = self._recording, rules is not None
-        if rules is None:
-            rules = self.start.rules if self.start else ()
-            if not rules_fit(rules, model):
-                log.info("the recorded rules name classes that this model lacks; using none")
-                rules = ()
-        self._follows_rules = bool(not given and self.start and rules == self.start.rules)
+    def first_setup(self) -> Setup:
+        recording, wishes, start = self._recording, self._wishes, self.start
+        recipe = wishes.recipe_for(start.recipe if start else None)
+        model = wishes.model or wishes.models.get(recipe or "") or self._recorded(0)
+        given = wishes.settings and wishes.settings.rules
+        rules = start.rules if start and given is None else given or ()
+        if given is None and not rules_fit(rules, model):
+            log.info("the recorded rules name classes that this model lacks; using none")
+            rules = ()
+        self._follows_rules = bool(given is None and start and rules == start.rules)
         self._first = Setup(model, recording.calibration, recording.references, rules)
-        return self._first
+        return self._with_settings(self._first, recipe, start)
 
     def trim(self, batch: Batch, decider: Decider) -> tuple[Batch, bool]:
         """The head of `batch` up to the next event, and whether the live run sorted those lines."""
@@ -88,26 +97,55 @@ class Rerun:
                     decider.cut(event.up_to_line)
                 case events.Outage():
                     decider.interrupt()
+                case events.Start():
+                    decider.batch = event.batch
+                case events.Batch():
+                    decider.batch = event.name
                 case events.Swap():
                     setup = self._swapped(event)
                     decider.swap(setup, decider.prepare(setup))
 
     def _swapped(self, swap: events.Swap) -> Setup:
-        setup = self._first
-        model, dark, white = events.setup_files(self._header, swap.setup)
-        if self._starts_with_recorded_model:
-            log.info(
-                "from line %d on, the model is the one that the live run swapped in", swap.line
-            )
-            setup = replace(setup, model=load_model(model))
+        setup, wishes = self._first, self._wishes
+        recipe = wishes.recipe_for(swap.recipe)
+        if recipe is not None and not wishes.model:
+            setup = replace(setup, model=wishes.models[recipe])
+        elif wishes.recipe is None and self._starts_with_recorded_model:
+            setup = replace(setup, model=self._recorded(swap.setup))
+            self._tell_once("the models are those that the live run swapped in")
+        if wishes.recipe is None and recipe not in (None, swap.recipe):
+            self._tell_once(f"the settings lack the recorded recipe {swap.recipe}; using {recipe}")
         if self._follows_rules and rules_fit(swap.rules, setup.model):
             setup = replace(setup, rules=swap.rules)
+        _, dark, white = events.setup_files(self._header, swap.setup)
         beside = find_reference(self._header, "white")
         given = setup.references and Path(setup.references.white.origin)
         if given and beside and given.absolute() == beside.absolute() and white.exists():
             again = open_recording(self._header, dark=dark, white=white)
             setup = replace(setup, calibration=again.calibration, references=again.references)
-        return setup
+        return self._with_settings(setup, recipe, swap)
+
+    def _with_settings(
+        self, setup: Setup, recipe: str | None, event: events.Start | events.Swap | None
+    ) -> Setup:
+        wishes = self._wishes
+        settings = for_recipe(wishes.settings or LineSettings(), recipe)
+        if recipe is not None:
+            sorting, ejector = wishes.sorting(settings.sorting, None), settings.ejector
+            return replace(
+                setup, rules=settings.rules, recipe=recipe, sorting=sorting, ejector=ejector
+            )
+        recorded = next((e.sorting for e in (event, self.start) if e and e.sorting), None)
+        recipe = event.recipe if event and self._follows_rules else None
+        return replace(setup, recipe=recipe, sorting=wishes.sorting(settings.sorting, recorded))
+
+    def _load(self, setup: int) -> Model:
+        return load_model(events.setup_files(self._header, setup)[0])
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            log.info("%s", text)
 
     @cached_property
     def _starts_with_recorded_model(self) -> bool:

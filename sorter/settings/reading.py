@@ -5,6 +5,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,8 @@ import msgspec
 from msgspec import inspect
 
 from sorter.errors import SorterError, user_errors
-from sorter.settings.schema import LineSettings
+from sorter.settings.recipes import with_all_recipes
+from sorter.settings.schema import LineSettings, Recipe
 from sorter_drivers.text import read_text
 
 Part = TypeVar("Part")
@@ -38,13 +40,29 @@ def read_settings(path: Path) -> LineSettings:
             raise ValueError(f"a backslash has changed the path; {_SLASHES}")
         return path.parent / Path(os.path.expanduser(value.replace("\\", "/")))  # noqa: PTH111
 
+    def is_recipe(table: object) -> bool:
+        with suppress(msgspec.ValidationError):
+            return bool(msgspec.convert(table, Recipe, dec_hook=to_path))
+        return False
+
     text = read_text(path, 1 << 20)
     try:
-        return msgspec.convert(tables := tomllib.loads(text), LineSettings, dec_hook=to_path)
+        tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise SorterError(f"{path} is not valid TOML: {error}{_toml_hint(text, error)}") from error
+    with suppress(KeyError, TypeError, AttributeError):  # the schema tells what is wrong then
+        if "host" not in (output := tables["actuator"]["output"]):
+            output.setdefault("kind", "simulated")
+    try:
+        return with_all_recipes(msgspec.convert(tables, LineSettings, dec_hook=to_path))
     except msgspec.ValidationError as error:
-        raise SorterError(f"{path}: {_explain(str(error), tables)}") from error
+        message = str(error)
+        if "$.recipes[...]" in message:
+            name = next(n for n, table in tables["recipes"].items() if not is_recipe(table))
+            raise SorterError(f"{path}: {_explain_recipe(message, name, tables)}") from error
+        raise SorterError(f"{path}: {_explain(message, tables)}") from error
+    except SorterError as error:
+        raise SorterError(f"{path}: {error}") from error
 
 
 def required(part: Part | None, name: str, path: Path) -> Part:
@@ -57,6 +75,13 @@ def _toml_hint(text: str, error: Exception) -> str:
     number = re.search(r"at line (\d+)", str(error))
     row = text.split("\n")[int(number[1]) - 1 if number else -1]
     return next((f"; {hint}" for pattern, hint in _SLIPS.items() if re.search(pattern, row)), "")
+
+
+def _explain_recipe(message: str, name: str, tables: dict[str, Any]) -> str:
+    """msgspec does not tell which recipe it means."""
+    message = message.replace("$.recipes[...]", "$.recipes.NAME")
+    text = _explain(message, {"recipes": {"NAME": tables["recipes"][name]}})
+    return text.replace("recipes.NAME", f"recipes.{name}")
 
 
 def _explain(message: str, tables: dict[str, Any]) -> str:
@@ -73,6 +98,8 @@ def _explain(message: str, tables: dict[str, Any]) -> str:
         strange = set(tables) - {name for table, name, _ in keys if table == place}
         if near := difflib.get_close_matches(missing[1].strip("`"), strange, 1):
             cause = f"there is no key `{near[0]}`; did you mean {missing[1]}?"
+    elif (cause, place) == ("Expected `object`, got `array`", "recipes.NAME"):
+        cause = "write [recipes.NAME], with one bracket"
     elif cause == "Expected `array`, got `object`":
         cause = f"write [[{place}]], with two brackets, above each of them"
     elif invalid := re.fullmatch(r"Invalid (?:enum )?value (.*)", cause, re.DOTALL):
@@ -102,6 +129,8 @@ def _keys(kind: Any, table: str) -> Iterator[tuple[str, str, tuple[str, ...]]]:
             yield from _keys(member, table)
     elif isinstance(kind, inspect.VarTupleType):
         yield from _keys(kind.item_type, table)
+    elif isinstance(kind, inspect.DictType):
+        yield from _keys(kind.value_type, f"{table}.NAME")
     elif isinstance(kind, inspect.StructType):
         if kind.tag_field:
             yield table, kind.tag_field, (str(kind.tag),)

@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from sorter import defaults
 from sorter_drivers.cameras import Cameras
@@ -21,12 +21,13 @@ SIZES = (  # that rules bound with `min_` and `max_`
 
 Channels = Annotated[int, Meta(ge=1, le=4096)]
 Share = Annotated[float, Meta(gt=0, le=1)]
+Preference = Literal["purity", "yield"]
 
 
 class ReplaySettings(Table, frozen=True, tag_field="kind", tag="replay"):
     recording: Path
     lines_per_second: Positive = 300
-    loop: Count = 1
+    loop: Count | bool = 1  # true is without end
 
 
 class SimulatorSettings(Table, frozen=True, tag_field="kind", tag="simulator"):
@@ -93,7 +94,7 @@ class Ejector(Table, frozen=True):
     on_uninspected: Literal["accept", "reject"] = "accept"
     outlets: tuple[Outlet, ...] = ()
     cover: Share = 1
-    prefer: Literal["purity", "yield"] = "purity"
+    prefer: Preference = "purity"
     min_patch_pixels: Count = 20
 
     def __post_init__(self) -> None:
@@ -203,6 +204,23 @@ def _names(value: str | tuple[str, ...] | None) -> tuple[str, ...]:
     return (value,) if isinstance(value, str) else value or ()
 
 
+class Recipe(Table, frozen=True):
+    """The keys after `rules` stand in for those of [sorting] and [ejector]."""
+
+    model: Path
+    rules: tuple[Rule, ...] = ()
+    min_pixels: Index | None = None
+    object_pixels: Index | None = None
+    cover: Share | None = None
+    prefer: Preference | None = None
+    side_margin_mm: NotNegative | None = None
+    lead_margin_mm: NotNegative | None = None
+    trail_margin_mm: NotNegative | None = None
+    min_pulse_ms: Positive | None = None
+    min_patch_pixels: Count | None = None
+    min_channel_pixels: Count | None = None
+
+
 class Link(Table, frozen=True):
     address: str | int = defaults.ADDRESS
     keys: Path | None = None
@@ -220,6 +238,7 @@ class Actuator(Link, frozen=True):
 class Archive(Table, frozen=True):
     folder: Path
     budget_gb: Positive = 10
+    keep_minutes: Positive | None = None
 
 
 class Dashboard(Table, frozen=True):
@@ -237,6 +256,21 @@ class Dashboard(Table, frozen=True):
             raise ValueError("the dashboard's process writes `object_log`, so it must be enabled")
 
 
+class OpcUa(Table, frozen=True):
+    port: Annotated[int, Meta(ge=1, le=65535)]
+    host: str = "127.0.0.1"
+    user: str = "operator"
+    password_file: Path | None = None
+    user_certificates: tuple[Path, ...] = ()
+    certificate: Path | None = None
+    private_key: Path | None = None
+    unencrypted: bool = False
+
+    def __post_init__(self) -> None:
+        if bool(self.certificate) != bool(self.private_key):
+            raise ValueError("`certificate` and `private_key` go together")
+
+
 class LineSettings(Table, frozen=True):
     name: str | None = None
     model: Path | None = None
@@ -250,6 +284,10 @@ class LineSettings(Table, frozen=True):
     actuator: Actuator = Actuator()
     recording: Archive | None = None
     dashboard: Dashboard = Dashboard()
+    recipe: str | None = None
+    recipes: dict[str, Recipe] = field(default_factory=dict)
+    opcua: OpcUa | None = None
+    state: Path | None = None
 
     def __post_init__(self) -> None:
         if self.ejector and not self.belt:

@@ -25,22 +25,39 @@ class Decider(LinePath):
         *,
         cuts: bool,
     ) -> None:
-        self.sorting = settings.sorting or Sorting()
-        belt, ejector, pixels = settings.belt, settings.ejector, format.pixels
+        belt, ejector, pixels = settings.belt, setup.ejector or settings.ejector, format.pixels
         self.track, self.planner = Track(belt, pixels) if belt else None, None
         if belt and ejector and self.track:
             self.planner = Planner(belt, ejector, self.track, pixels, settings.camera_latency_ms)
         self.swaps = 0
+        self.batch: str | None = None
         self.judge, self.clock = Judge(), clock
         self._belt, self._ejector, self._format, self._cuts = belt, ejector, format, cuts
-        self._adopt(setup, self.prepare(setup))
+        self._sorting = settings.sorting or Sorting()
+        check_rules(setup.rules, setup.model, ejector, belt)
+        self.adopt(setup, self._engine_for(setup))
+
+    @property
+    def sorting(self) -> Sorting:
+        return self.setup.sorting or self._sorting
 
     def prepare(self, setup: Setup) -> Engine:
         """The slow part of a swap, which may run in another thread."""
         check_rules(setup.rules, setup.model, self._ejector, self._belt)
-        engine = Engine(setup.model, setup.calibration, self.sorting)
+        is_same = self.setup.model is setup.model and self.setup.calibration is setup.calibration
+        if is_same and (setup.sorting or self._sorting) == self.sorting:
+            return self.engine
+        return self._engine_for(setup)
+
+    def _engine_for(self, setup: Setup) -> Engine:
+        engine = Engine(setup.model, setup.calibration, setup.sorting or self._sorting)
         engine.compile(self._format)
         return engine
+
+    def would_cut(self, setup: Setup, engine: Engine) -> bool:
+        """Whether a swap would now decide an object of which only a part has been seen."""
+        is_open = self.engine.oldest_open_line is not None
+        return is_open and not engine.continues(self.engine, strictly=self._is_other(setup))
 
     def advance(self, labels: Labelled, stamps: list[Stamp]) -> None:
         """Take the engine's labels for the next lines."""
@@ -81,20 +98,35 @@ class Decider(LinePath):
             self.track.forget()
 
     def swap(self, setup: Setup, engine: Engine) -> None:
-        self.conclude(engine.take_over(self.engine))
-        self._adopt(setup, engine)
+        """No object is judged by two recipes."""
+        if engine is not self.engine:
+            self.conclude(engine.take_over(self.engine, strictly=self._is_other(setup)))
+        if self._is_other(setup):
+            self.judge = Judge()
+        self.adopt(setup, engine)
         self.swaps += 1
-        self._happened(events.Swap(engine.next_line, self.swaps, setup.rules))
+        line, sorting = engine.next_line, self.sorting
+        self._happened(events.Swap(line, self.swaps, setup.rules, setup.recipe, sorting))
+
+    def name_batch(self, name: str | None) -> None:
+        self.batch = name
+        self._happened(events.Batch(self.engine.next_line, name))
 
     def finish(self) -> None:
         self.conclude(self.engine.finish())
         if self.planner:
             self.eject(self.planner.for_end())
 
-    def _adopt(self, setup: Setup, engine: Engine) -> None:
+    def _is_other(self, setup: Setup) -> bool:
+        return setup.recipe != self.setup.recipe
+
+    def adopt(self, setup: Setup, engine: Engine) -> None:
+        """Alone, this will do before the first line."""
         self.setup, self.engine = setup, engine
         engine.describer.gauge = self.track
         if self.planner:
+            if setup.ejector and setup.ejector != self.planner.ejector:
+                self.eject(self.planner.retune(setup.ejector))
             self.planner.set_actions(actions_by_label(setup.rules, setup.model.classes))
 
     def _meet_deadlines(self, *, idle: bool) -> None:

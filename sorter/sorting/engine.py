@@ -1,5 +1,6 @@
 """The path of a line: raw counts in, labels and objects out."""
 
+import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,8 +87,9 @@ class Engine:
         self._object_vote: Vote = PieceVote(*sizes, pieces) if pieces else ObjectVote(*sizes)
         self._no_lines = np.zeros((0, pixels), np.uint8)
         # Objects can pass from one engine to another only if their totals mean the same in both.
-        channels = labeller.channels and model_file.encode(model)
-        self._meaning = model.classes, self._has_belt, pieces, channels
+        self._digest = hashlib.sha256(model_file.encode(model)).digest()
+        channels = labeller.channels and self._digest
+        self._meaning = model.classes, self._has_belt, pieces, channels, sorting.min_pixels
 
     def compile(self, format: LineFormat) -> None:
         """Run every kernel once and claim all memory, before the first line, leaving no trace."""
@@ -182,9 +184,13 @@ class Engine:
         """Decide the open objects that began on or before this line; their rests go on."""
         return self._decided(self._object_vote.cut(up_to_line))
 
-    def take_over(self, old: "Engine") -> Result:
-        """Carry on `old`'s stream. Its open objects go on too, where both mean the same."""
-        same = self._meaning == old._meaning
+    def continues(self, old: "Engine", *, strictly: bool) -> bool:
+        """Whether `old`'s open objects can go on here; `strictly`, only with the same model."""
+        return self._meaning == old._meaning and not (strictly and self._digest != old._digest)
+
+    def take_over(self, old: "Engine", *, strictly: bool = False) -> Result:
+        """Carry on `old`'s stream."""
+        same = self.continues(old, strictly=strictly)
         result = old.vote(Labelled(old._no_lines)) if same else old._close(records.MODEL_CHANGED)
         self.next_line = old.next_line
         self.describer.take_over(old.describer, same=same)

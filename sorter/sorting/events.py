@@ -20,11 +20,19 @@ class Start(_Event, frozen=True):
     rules: tuple[Rule, ...]
     name: str | None = None
     belt: Belt | None = None
+    recipe: str | None = None
+    batch: str | None = None
 
 
 class Swap(_Event, frozen=True):
-    setup: Count
+    setup: Index
     rules: tuple[Rule, ...]
+    recipe: str | None = None
+    sorting: Sorting | None = None
+
+
+class Batch(_Event, frozen=True):
+    name: str | None  # None ends one
 
 
 class Gap(_Event, frozen=True):
@@ -39,7 +47,7 @@ class Outage(_Event, frozen=True):
     pass
 
 
-Event = Start | Swap | Gap | Cut | Outage
+Event = Start | Swap | Batch | Gap | Cut | Outage
 
 
 def setup_files(header: Path, setup: int) -> tuple[Path, Path, Path]:

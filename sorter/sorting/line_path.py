@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from sorter.recordings.references import References
-from sorter.settings.schema import Rule
+from sorter.settings.schema import Ejector, Rule, Sorting
 from sorter.sorting.ejecting.planner import Planner
 from sorter.sorting.ejecting.track import Track
 from sorter.sorting.engine import Engine, Result
@@ -65,6 +65,9 @@ class Setup:
     calibration: Calibration
     references: References | None
     rules: tuple[Rule, ...]
+    recipe: str | None = None
+    sorting: Sorting | None = None  # this and the next are the line's own, unless they are given
+    ejector: Ejector | None = None
 
 
 class Listener(Protocol):

@@ -2,8 +2,7 @@
 
 import difflib
 import logging
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import msgspec
@@ -12,6 +11,7 @@ from sorter.errors import SorterError
 from sorter.settings.schema import ACCEPT, Belt, Ejector, Rule
 from sorter.sorting.describing import Whole
 from sorter.sorting.engine import Result
+from sorter.sorting.matching import first_match
 from sorter.sorting.objects import SortedObject
 from sorter_models.labels import BACKGROUND, MIXED_NAME, UNKNOWN_NAME, label_names
 from sorter_models.model import Model
@@ -19,22 +19,12 @@ from sorter_models.model import Model
 log = logging.getLogger("sorter")
 
 _REMEMBERED_PARTS = 1024
-_SIZES: dict[str, Callable[[SortedObject], float]] = {
-    "area_pixels": lambda item: item.area,
-    "width_pixels": lambda item: item.bbox[3] - item.bbox[1] + 1,
-    "length_lines": lambda item: item.bbox[2] - item.bbox[0] + 1,
-    "length": lambda item: item.length,
-    "width": lambda item: item.width,
-    "length_mm": lambda item: item.length_mm or 0,
-    "width_mm": lambda item: item.width_mm or 0,
-    "elongation": lambda item: (item.length_mm or item.length) / (item.width_mm or item.width or 1),
-}
 
 
 def judge(rules: Sequence[Rule], item: SortedObject) -> SortedObject:
-    for number, rule in enumerate(rules, 1):
-        if _matches(rule, item):
-            return replace(item, action=rule.action, rule=rule.name or f"rule {number}")
+    if (index := first_match(rules, item)) is not None:
+        rule = rules[index]
+        return replace(item, action=rule.action, rule=rule.name or f"rule {index + 1}")
     return (
         item if item.action == ACCEPT and not item.rule else replace(item, action=ACCEPT, rule=None)
     )
@@ -64,40 +54,6 @@ class Judge:
     def all(self, rules: Sequence[Rule], result: Result) -> list[SortedObject]:
         wholes = result.wholes or {}
         return [self(rules, item, wholes.get(item.id)) for item in result.objects]
-
-
-def _matches(rule: Rule, item: SortedObject) -> bool:
-    if rule.label is not None and item.label not in rule.labels:
-        return False
-    if rule.contains:
-        count = item.counts.get(rule.contains, 0)
-        if count < (rule.min_pixels or 1) or count / item.area < (rule.min_share or 0):
-            return False
-    grade = sum((item.grade or {}).get(name, 0) for name in rule.graded)
-    if not (rule.min_grade or 0) <= grade < (rule.max_grade or math.inf):
-        return False
-    if item.confidence >= (rule.max_confidence or math.inf):
-        return False
-    for key, least, most in rule.sizes:
-        size = _SIZES[key](item)
-        # An object that was seen only in part cannot be called small.
-        if (least and size < least) or (most and (size > most or item.seen_in_part)):
-            return False
-    return not rule.needs_values or _matches_value(rule, item)
-
-
-def _matches_value(rule: Rule, item: SortedObject) -> bool:
-    """A value from outside what was taught meets no bound, unless the rule asks for such."""
-    is_outside = rule.value in item.outside if rule.value else bool(item.outside)
-    if is_outside != bool(rule.outside):
-        return False
-    if not rule.bounds_value:
-        return True
-    value = (item.values or {}).get(rule.value or "")
-    return value is not None and not (
-        (rule.min_value is not None and value < rule.min_value)
-        or (rule.max_value is not None and value >= rule.max_value)
-    )
 
 
 def actions_by_label(rules: Sequence[Rule], classes: Sequence[str]) -> dict[int, str]:

@@ -1,9 +1,13 @@
 """Handing what the decider brings to the actuator, the subscribers and the files."""
 
+from concurrent.futures import Future
+
 from sorter.sorting import events
+from sorter.sorting.decider import Decider
 from sorter.sorting.ejecting.track import Track
 from sorter.sorting.engine import Result
 from sorter.sorting.line_path import Setup
+from sorter.sorting.objects import SortedObject
 from sorter.stream.outputs import Outputs
 from sorter.stream.picture_checks import Lookout
 from sorter.stream.status import Status
@@ -18,12 +22,26 @@ _POSITION_PERIOD_US = 2_000
 class Dispatcher:
     """The decider's listener."""
 
-    def __init__(self, outputs: Outputs, status: Status, lookout: Lookout) -> None:
-        self._out, self._status, self._lookout = outputs, status, lookout
+    def __init__(
+        self, decider: Decider, outputs: Outputs, status: Status, lookout: Lookout
+    ) -> None:
+        self._decider, self._out, self._status, self._lookout = decider, outputs, status, lookout
         self._numbering = status.numbering
         self._position_us = 0
 
     def eject(self, pulse: Eject) -> None:
+        if self._status.health.paused:
+            self._status.fates.settle(pulse.object, "paused")
+        else:
+            self._send(pulse)
+
+    def test_valve(self, pulse: Eject) -> Future[str]:
+        """Also in a pause. Gives the pulse's fate."""
+        fate = self._status.fates.follow(self._numbering.sent(EJECT))
+        self._send(pulse)
+        return fate
+
+    def _send(self, pulse: Eject) -> None:
         seq, body = self._numbering.sent(EJECT), self._numbering.encode(EJECT, fields_of(pulse))
         if self._out.actuator and self._out.actuator.send(EJECT, body):
             self._status.fates.sent(seq, pulse)
@@ -42,15 +60,23 @@ class Dispatcher:
             self._numbering.skip_lines(len(stamps))
 
     def decided(self, result: Result) -> None:
-        publisher = self._out.publisher
-        messages = [self._numbering.encode(OBJECT, vars(item)) for item in result.objects]
-        for item, message in zip(result.objects, messages, strict=True):
+        messages = self._announce(result.objects) if result.objects else []
+        if self._out.files:
+            self._out.files.add(result, messages)
+
+    def _announce(self, objects: list[SortedObject]) -> list[bytes]:
+        publisher, chronicle = self._out.publisher, self._out.chronicle
+        context = {"recipe": self._decider.setup.recipe, "batch": self._decider.batch}
+        context = {key: name for key, name in context.items() if name is not None}
+        messages = [self._numbering.encode(OBJECT, vars(item) | context) for item in objects]
+        for item, message in zip(objects, messages, strict=True):
             self._status.count(item)
             self._lookout.see(item)
             if publisher:
                 publisher.send(OBJECT, message)
-        if self._out.files:
-            self._out.files.add(result, messages)
+            if chronicle:
+                chronicle.add("object", message)
+        return messages
 
     def happened(self, event: events.Event, setup: Setup) -> None:
         if isinstance(event, events.Gap):

@@ -1,6 +1,7 @@
 """Following each reject until it is known whether it got its air."""
 
 from collections import Counter
+from concurrent.futures import Future
 
 from sorter.wire.actuator_link import ActuatorLink
 from sorter.wire.messages import FATES
@@ -15,6 +16,12 @@ class Fates:
         self._link = link
         self._pending: dict[int, tuple[int, int]] = {}  # by `seq`: the object, and the pulse's end
         self._news: list[tuple[int, str]] = []
+        self._followed: tuple[int, Future[str]] | None = None
+
+    def follow(self, seq: int) -> Future[str]:
+        """One pulse that has no object. The actuator may never tell of it."""
+        self._followed = seq, Future()
+        return self._followed[1]
 
     def sent(self, seq: int, pulse: Eject) -> None:
         if pulse.object is not None:
@@ -31,6 +38,9 @@ class Fates:
         for seq, outcome in link.settled:
             if seq in self._pending and outcome in FATES:
                 self.settle(self._pending.pop(seq)[0], outcome)
+            elif self._followed and self._followed[0] == seq:
+                self._followed[1].set_result(outcome)
+                self._followed = None
         link.settled.clear()
         # A pulse that goes by position waits for as long as the belt stands.
         may_come = link.answering and link.report and link.report.pending and not ending

@@ -31,7 +31,7 @@ class Health:
     ) -> None:
         self.alarms: dict[str, str] = {}
         self.lines_lost = 0
-        self.stopping = False
+        self.stopping = self.paused = False
         self._track = track
         self._acquisition, self._link, self._triggered = acquisition, link, triggered
         self._first: Stamp | None = None  # of this connection
@@ -39,7 +39,7 @@ class Health:
         self._lost_us = -math.inf
         self._lost = self._unfired = self._outage_us = self._outage_lines = 0
         self._outage: tuple[int, float] | None = None  # its start, and lines a microsecond before
-        self._was_ready = False
+        self._was_ready = self._was_paused = False
         self._passing: dict[str, float] = {}  # alarms about a moment, and when they end
         self._utc_ahead_s = time.time() - time.monotonic()
         self._dark_looks = 0
@@ -108,7 +108,7 @@ class Health:
 
     @property
     def ready(self) -> bool:
-        return self.inspecting and not self.actuator_fault
+        return self.inspecting and not self.paused and not self.actuator_fault
 
     def set_alarm(self, name: str, text: str | None) -> None:
         if text and text != self.alarms.get(name):
@@ -144,7 +144,9 @@ class Health:
             remedy = "check the computer's load, the network and the air"
             if self._link.report and not self._link.report.run_permit:
                 remedy = "the actuator has no run permit from the PLC"
-            self.mention("ejections", f"rejects were let through; {remedy}")
+            if not (self.paused or self._was_paused):  # a pause drops those on their way
+                self.mention("ejections", f"rejects were let through; {remedy}")
+        self._was_paused = self.paused
         before_s, self._utc_ahead_s = self._utc_ahead_s, time.time() - time.monotonic()
         if abs(step_s := self._utc_ahead_s - before_s) > _CLOCK_STEP_S:
             effect = "valves are not affected, but the times in logs jump"

@@ -23,9 +23,16 @@ class EventRecorder(Protocol):
     def facts(self) -> dict[str, Any]: ...
 
 
+class Chronicle(Protocol):
+    """Gets what must reach the object log and the history, whatever becomes of their process."""
+
+    def add(self, kind: str, message: bytes) -> None: ...
+
+
 @dataclass
 class Outputs:
     publisher: Publisher | None = None
     actuator: ActuatorLink | None = None
     files: ResultFiles | None = None
     recorder: EventRecorder | None = None
+    chronicle: Chronicle | None = None

@@ -10,7 +10,8 @@ import os
 import select
 import socket
 import tempfile
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ from sorter_drivers.lines import Array, LineFormat, Stamp
 # Counts of slots since the start; slot n is stored at n % slots. Each side has a cache line.
 _RESERVED, _WRITTEN, _BEATS, _READ = 0, 1, 2, 16
 _WANTED = 17  # 1 once the reader is ready for lines
+_SHUTTER, _DARKNESS_WANTED = 3, 18
+_SHUTTER_STATES = (None, False, True)
 _COUNTER_BYTES = 256
 _BATCH_LINES = 16
 _STAMP_BYTES = 8 * len(Stamp._fields)
@@ -137,6 +140,13 @@ class RingWriter(_Memory):
         self._counters[_WRITTEN] = written + len(stamps)
         self.beat()
 
+    @property
+    def darkness_is_wanted(self) -> bool:
+        return bool(self._counters[_DARKNESS_WANTED])
+
+    def tell_of_shutter(self, *, closed: bool) -> None:
+        self._counters[_SHUTTER] = _SHUTTER_STATES.index(closed)
+
     def beat(self) -> None:
         self._counters[_BEATS] += 1
         self._bell.ring()
@@ -168,6 +178,38 @@ class RingReader(_Memory):
 
     def want_lines(self) -> None:
         self._counters[_WANTED] = 1
+
+    @property
+    def shutter_closed(self) -> bool | None:
+        """None where the source has no shutter."""
+        return _SHUTTER_STATES[self._counters[_SHUTTER]]
+
+    def want_darkness(self, wanted: bool) -> None:
+        self._counters[_DARKNESS_WANTED] = wanted
+
+    def look_back(self, lines: range, pixels: slice) -> Array | None:
+        """A copy of what the ring holds of these lines, or None if the first has left it."""
+        counters, slots = self._counters, self._layout.slots
+        held = np.arange(max(0, counters[_RESERVED] - slots), counters[_WRITTEN])
+        numbers = self._stamps[held % slots, 0]
+        wanted = held[(numbers >= lines.start) & (numbers < lines.stop)]
+        if not len(wanted) or numbers[0] > lines.start:
+            return None
+        copy: Array = self._frames[wanted % slots, :, pixels]
+        return copy if counters[_RESERVED] - wanted[0] <= slots else None
+
+    def next_lines(self, count: int, patience_s: float) -> Iterator[Array]:
+        """For an onlooker: copies of the lines from now on. It ends early if none comes so long."""
+        self.skip_unread()
+        deadline = time.monotonic() + patience_s
+        while count and time.monotonic() < deadline:
+            if not (batch := self.take(min(_BATCH_LINES, count))):
+                time.sleep(0.02)
+                continue
+            frames, deadline = batch.frames.copy(), time.monotonic() + patience_s
+            if self.release(batch):
+                count -= len(frames)
+                yield frames
 
     def skip_unread(self) -> None:
         self._read = self._counters[_WRITTEN]

@@ -9,6 +9,7 @@ from sorter.settings.schema import LineSettings
 from sorter.sorting.decider import Decider
 from sorter.stream.acquisition import Acquisition
 from sorter.stream.dispatch import Dispatcher
+from sorter.stream.errands import Errands
 from sorter.stream.outputs import Outputs
 from sorter.stream.picture_checks import Lookout
 from sorter.stream.ring import Batch
@@ -47,11 +48,12 @@ class Run:
         self._acquisition, self._decider, self._script = acquisition, decider, script
         self._actuator = outputs.actuator
         self._track = decider.planner.track if decider.planner else None
-        outlets = settings.ejector.all_outlets if settings.ejector else ()
-        self._last_nozzle_mm = max((outlet.nozzle_distance_mm for outlet in outlets), default=0)
+        self.errands = Errands()
         self._stop_at: tuple[float, float] | None = None
         self._lookout = Lookout(decider, self.health, live=not acquisition.layout.lossless)
-        self._dispatcher = decider.listener = Dispatcher(outputs, self.status, self._lookout)
+        self.dispatcher = decider.listener = Dispatcher(
+            decider, outputs, self.status, self._lookout
+        )
         if outputs.actuator:
             outputs.actuator.start_run()
 
@@ -59,7 +61,10 @@ class Run:
         """Sort until the source ends. `chores` is called between lines, a few times a second."""
         acquisition, decider, status = self._acquisition, self._decider, self.status
         urgent = decider.planner and not acquisition.layout.lossless
+        errands = self.errands
         while not acquisition.ended:
+            if errands.waiting:
+                errands.run()
             if time.monotonic() >= status.due:
                 chores()
                 self._lookout.review()
@@ -77,6 +82,7 @@ class Run:
                 self._sort_batch(batch)
             elif urgent and not acquisition.ring.unread:
                 decider.idle(camera_lost=bool(acquisition.fault))
+        errands.close()
         if self._script:
             self._script.catch_up(0, decider)
         decider.finish()
@@ -100,16 +106,17 @@ class Run:
             self.tally.lines += len(batch.stamps)
             stamps = self._script.retimed(batch.stamps) if self._script else batch.stamps
             self._decider.advance(labels, stamps)
-            self._dispatcher.send_position(batch.stamps[-1], self._track)
+            self.dispatcher.send_position(batch.stamps[-1], self._track)
             self._lookout.newest = batch.frames
             self.tally.time(batch.stamps, started_us, labelled_us, now_us())
 
     def wind_down(self) -> None:
         """Call it until the run ends. Pulses that go by position need the camera to the last."""
-        self.health.stopping, track = True, self._track
-        if self._actuator and track and track.has_encoder and track.last:
+        self.health.stopping, track, planner = True, self._track, self._decider.planner
+        if self._actuator and planner and track and track.has_encoder and track.last:
+            last_nozzle_mm = max(bank.distance_mm for bank in planner.banks.values())
             position_mm = track.position_mm(track.last)
-            ends = (position_mm + self._last_nozzle_mm, time.monotonic() + _LAST_PULSES_S)
+            ends = (position_mm + last_nozzle_mm, time.monotonic() + _LAST_PULSES_S)
             self._stop_at = self._stop_at or ends
             moving = track.speed_mm_s > 0 and now_us() - track.last.t_us < _STOPPED_US
             if moving and position_mm < self._stop_at[0] and time.monotonic() < self._stop_at[1]:
@@ -119,6 +126,7 @@ class Run:
     def wait_until(self, done: Callable[[], object]) -> None:
         """Keep the status and the heartbeat going meanwhile."""
         while not done():
+            self.errands.run()
             if time.monotonic() >= self.status.due:
                 self.status.announce()
             self.status.answer_actuator()

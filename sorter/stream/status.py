@@ -38,11 +38,12 @@ class Status:
         self._values = Distributions()
         self.numbering = Numbering(facts.get("name"))
         self.due = 0.0  # the next message, on the monotonic clock
+        self.last = b""  # the last message, for other threads
         self.outages = 0  # that the decider has been told of
         self._acquisition, self._decider = acquisition, decider
         self._out, self._facts = outputs, facts
         self._channels = settings.ejector.all_channels if settings.ejector else 0
-        self._deadline_us = deadline_us(settings)
+        self._belt = settings.belt
         self._stalls = 0
         # Without a pulse of its own, a reject's fate is known at once.
         self._fate = None if settings.ejector else "unsent"
@@ -53,7 +54,7 @@ class Status:
         self.tally.count(item.label, item.action)
         self._values.add(item, self._decider.setup.model)
         if self._fate and item.action != ACCEPT:
-            self.fates.settle(item.id, self._fate)
+            self.fates.settle(item.id, "paused" if self.health.paused else self._fate)
 
     def review(self) -> None:
         """Bring the alarms up to date."""
@@ -71,8 +72,10 @@ class Status:
         air = self.fates.take_news()
         if publisher := self._out.publisher:
             publisher.read_subscriptions()
-            message = self._message(end) | {"air": air}
-            publisher.send(STATUS, self.numbering.encode(STATUS, message))
+            self.last = self.numbering.encode(STATUS, self._message(end) | {"air": air})
+            publisher.send(STATUS, self.last)
+            if self._out.chronicle:
+                self._out.chronicle.add("status", self.last)
 
     def announce_end(self, error: BaseException | None, otherwise: str) -> None:
         failed = isinstance(error, Exception)
@@ -94,23 +97,27 @@ class Status:
 
     def _heartbeat(self, asked_us: int) -> Heartbeat:
         health, ejects = self.health, self.numbering.sent(EJECT)
-        condition = (self.outages, health.inspecting, health.just_lost_lines)
-        return Heartbeat(asked_us, now_us(), self._channels, ejects, *condition)
+        condition = (self.outages, health.inspecting, health.just_lost_lines, None, health.paused)
+        planner = self._decider.planner
+        delay_ms = planner.ejector.valve_delay_ms if planner else None
+        return Heartbeat(asked_us, now_us(), self._channels, ejects, *condition, delay_ms)
 
     def _message(self, end: str | None) -> dict[str, Any]:
         references, acquisition = self._decider.setup.references, self._acquisition
         age_hours = references.age_hours if references else None
-        ready = self.health.ready and not end
+        ready, planner = self.health.ready and not end, self._decider.planner
         return {
             "state": end or ("running" if ready else "waiting"),
             "ready": ready,
+            "paused": self.health.paused,
+            "batch": self._decider.batch,
             "alarms": self.health.alarms,
             "t_us": now_us(),
             "utc": datetime.now(UTC).isoformat(timespec="microseconds"),
             "channels": self._channels,
             "ring_fill": min(1, round(acquisition.ring.unread / acquisition.layout.slots, 4)),
             "reference_age_s": None if age_hours is None else round(3600 * age_hours),
-            "deadline_us": self._deadline_us,
+            "deadline_us": deadline_us(self._belt, planner.ejector if planner else None),
             "latency": self.tally.latency(),
             **self._counters(),
         }
@@ -119,6 +126,7 @@ class Status:
         out, planner, light = self._out, self._decider.planner, self._decider.engine.light
         return {
             **self._facts,
+            "recipe": self._decider.setup.recipe,
             "classes": list(self._decider.setup.model.classes),
             "pixels": self._acquisition.layout.format.pixels,
             "lines": self.tally.lines + self.health.lines_lost,

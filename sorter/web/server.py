@@ -14,6 +14,7 @@ from starlette.routing import BaseRoute, Mount
 from starlette.staticfiles import StaticFiles
 
 from sorter.pictures.colours import PALETTE
+from sorter.web.history.routes import history_routes
 from sorter.web.http.access import Access
 from sorter.web.http.guard import Guard
 from sorter.web.http.replies import route
@@ -32,8 +33,10 @@ def serve(server: socket.socket, access: Access, folder: Path, watch: LineWatch 
             "GET", "/", lambda *_: FileResponse(_STATIC / ("live.html" if watch else "teach.html"))
         ),
         route("GET", "/teach", lambda *_: FileResponse(_STATIC / "teach.html")),
+        route("GET", "/batch", lambda *_: FileResponse(_STATIC / "batch.html")),
         route("GET", "/api/palette", lambda *_: PALETTE.tolist()),
         *(live_routes(watch) if watch else ()),
+        *(history_routes(watch.keeper.history, watch.keeper.flush) if watch else ()),
         *TeachingRoutes(Workspace(folder), watch).routes(),
         Mount("/static", StaticFiles(directory=_STATIC)),
     ]
@@ -43,6 +46,7 @@ def serve(server: socket.socket, access: Access, folder: Path, watch: LineWatch 
         log_level="error",
         lifespan="off",
         ws="none",
+        proxy_headers=False,  # they would let a client say who it is
         timeout_graceful_shutdown=1,
     )
     uvicorn.Server(config).run([server])
@@ -51,7 +55,7 @@ def serve(server: socket.socket, access: Access, folder: Path, watch: LineWatch 
 def serve_line(
     owner: Connection, descriptor: int, access: Access, folder: Path, wiring: Wiring
 ) -> None:
-    """As a `Worker`'s job. The owner sends each new scenery, and None to end."""
+    """As a `Worker`'s job. The owner sends the scenery, then what `LineWatch` takes."""
     scenery: Scenery | None = owner.recv()
     if not scenery:
         return

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import Any
 
 import msgspec
@@ -47,6 +48,7 @@ class ActuatorLink:
         # For each start of the actuator: its counts, and the pulses that were planned before it.
         self._counts: dict[str, dict[str, int]] = {}
         self._planned_before: dict[str, int] = {}
+        self._firings: dict[str, list[int]] = {}
 
     def fileno(self) -> int:
         return self._socket.fileno()
@@ -86,8 +88,9 @@ class ActuatorLink:
 
     def facts(self) -> dict[str, Any]:
         facts = fields_of(self.report) if self.report else {}
-        for key in ("t_us", "sorter_run", "counts", "settled"):
+        for key in ("t_us", "sorter_run", "counts", "settled", "paused"):
             facts.pop(key, None)
+        facts["firings"] = [*map(sum, zip_longest(*self._firings.values(), fillvalue=0))]
         return {"answering": self.answering, **self.counts, "unsent": self.unsent, **facts}
 
     @property
@@ -107,7 +110,7 @@ class ActuatorLink:
             told = self.counts["fired"] + dropped_pulses(self.counts) + self.unsent
             last["lost"] = last.get("lost", 0) + max(0, self._planned_before[actuator_run] - told)
         if report.sorter_run == run:
-            self._counts[actuator_run] = report.counts
+            self._counts[actuator_run], self._firings[actuator_run] = report.counts, report.firings
             self.settled += report.settled
         elif not report.fault:
             report = msgspec.structs.replace(report, fault="it has not heard this run yet")

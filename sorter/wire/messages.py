@@ -9,7 +9,7 @@ from typing import Any
 WIRE_VERSION = 1
 LINE, OBJECT, EJECT, STATUS = b"line", b"object", b"eject", b"status"
 # What became of the air for an object that was not accepted.
-FATES = ("fired", "late", "missed", "lost", "unsent", "held", "unconfirmed")
+FATES = ("fired", "late", "missed", "lost", "unsent", "held", "unconfirmed", "paused")
 
 
 class Numbering:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from sorter_drivers.settings import Index
+from sorter_drivers.settings import Index, NotNegative
 
 HEARTBEAT, POSITION, REPORT = b"heartbeat", b"position", b"report"
 OUTCOMES = ("fired", "late", "missed", "capped", "lost")
@@ -45,6 +45,8 @@ class Heartbeat(Struct, frozen=True):
     inspecting: bool
     lost_lines: bool  # within the last second
     refusal: str | None = None
+    paused: bool = False
+    valve_delay_ms: NotNegative | None = None  # it may have been tuned since the start
 
 
 class Report(Struct, frozen=True):
@@ -58,6 +60,8 @@ class Report(Struct, frozen=True):
     clock_offset_us: int
     open_channels: list[int]
     settled: list[tuple[Index, str]] = []  # each `eject`'s `seq` and outcome, until it is answered
+    paused: bool = False  # as it has last heard
+    firings: list[Index] = []  # how often each valve has opened in that run
 
 
 class Envelope(Struct, frozen=True):

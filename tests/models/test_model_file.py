@@ -57,7 +57,7 @@ def replaced_by(array):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"model.json": lambda data: json.dumps(json.loads(data) | {"version": 3})}, "upgrade"),
+        ({"model.json": lambda data: json.dumps(json.loads(data) | {"version": 99})}, "upgrade"),
         ({"model.json": lambda data: data[:50]}, "not a complete model"),
         ({"arrays/classifier/shift.npy": replaced_by(np.zeros((3, 9)))}, "do not fit"),
         ({"arrays/stages/0/offset.npy": replaced_by(np.full(8, np.nan))}, "finite"),

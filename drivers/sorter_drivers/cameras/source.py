@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Mapping
-from contextlib import suppress
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +15,8 @@ from sorter_drivers.cameras.capture_clock import CaptureClock
 from sorter_drivers.cameras.counters import EncoderCounter, LineCounter
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.collector import rest_collector
-from sorter_drivers.errors import DeviceLostError
-from sorter_drivers.lines import Array, LineFormat, Sink, Stamp, now_us
+from sorter_drivers.errors import DeviceLostError, DriverError
+from sorter_drivers.lines import Array, LineFormat, ShutterSink, Sink, Stamp, now_us
 
 if TYPE_CHECKING:
     from sorter_drivers.cameras.camera import Camera
@@ -24,6 +25,7 @@ _AWAITED_US = 150  # a fetch from a queue that is not empty takes far less
 _MANY_INCOMPLETE = 10
 _ALIVE_CHECK_US = 250_000
 _NICENESS = -10
+_SHUTTER_POLL_S = 0.25
 _BURST_BYTES, _BURST_LINES = 256 << 10, 16
 
 
@@ -45,14 +47,37 @@ class CameraSource:
         from sorter_drivers.cameras.camera import open_camera
 
         with open_camera(self.settings) as camera:
-            camera.facts().require(self.format, self.conditions)
+            (facts := camera.facts()).require(self.format, self.conditions)
             pixel_formats.prepare(pixel_format := camera.pixel_format())
             camera.set_shutter(closed=self.shutter_closed)
-            try:
-                _Stream(self, camera, pixel_format).run(sink)
-            finally:
+            with ExitStack() as stack:
                 if self.shutter_closed:
-                    camera.set_shutter(closed=False)
+                    stack.callback(camera.set_shutter, closed=False)
+                elif facts.has_shutter and isinstance(sink, ShutterSink):
+                    stack.enter_context(_shutter_at_call(camera, sink))
+                _Stream(self, camera, pixel_format).run(sink)
+
+
+@contextmanager
+def _shutter_at_call(camera: "Camera", sink: ShutterSink) -> Iterator[None]:
+    """It takes most of a second to move, and frames must be fetched meanwhile."""
+
+    def serve() -> None:
+        closed = False
+        while not over.wait(_SHUTTER_POLL_S):
+            if sink.darkness_is_wanted != closed:
+                with suppress(DriverError):  # whoever waits for it says that it has not moved
+                    camera.set_shutter(closed=not closed)
+                    sink.tell_of_shutter(closed=(closed := not closed))
+
+    sink.tell_of_shutter(closed=False)
+    over, thread = threading.Event(), threading.Thread(target=serve, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
 
 
 class _Stream:

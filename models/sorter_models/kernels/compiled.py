@@ -2,8 +2,11 @@
 
 import hashlib
 import os
+import shutil
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,6 +16,7 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_UNUSED_S = 7 * 86_400
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
@@ -66,4 +70,14 @@ def cache_folder() -> str:
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
         return ""
+    _clear_unused(folder)
     return str(folder)
+
+
+def _clear_unused(ours: Path) -> None:
+    """Another version may be installed beside this one, so its cache is left for a week."""
+    with suppress(OSError):
+        ours.touch()
+        for other in ours.parent.glob("[0-9a-f]" * len(ours.name)):
+            if time.time() - other.stat().st_mtime > _UNUSED_S:
+                shutil.rmtree(other, ignore_errors=True)

@@ -16,6 +16,7 @@ from sorter_models.sensor.calibration import Calibration
 LIMIT = 2.0  # the light is followed down to a half, and up to twice
 
 _GROUPS, _BANDS, _COLUMNS, _ZONES = 6, 36, 128, 8
+_DARKNESS = 0.004  # of white; so it learns nothing while the lens is covered
 _OPEN_SHARE = 0.25
 _MARGIN = 2  # columns beside goods, where their shadows fall
 _LOOK_LINES, _EARLY_LOOK_LINES, _EARLY_LOOKS = 80, 24, 30
@@ -72,7 +73,7 @@ class LightFollower:
         self._look_lines = _LOOK_LINES if self._looks >= _EARLY_LOOKS else _EARLY_LOOK_LINES
         self.until_look = self._look_lines
         expected = self._at_groups @ self._light @ self._at_columns.T
-        is_free = probe.sum(axis=0) > 0
+        is_free = probe.sum(axis=0) > _DARKNESS * self._cells[..., 0].size
         if not self.strip:
             goods = np.convolve(labels[self._pixels] > 0, np.ones(2 * _MARGIN + 1))
             is_free &= goods[_MARGIN:-_MARGIN] == 0

@@ -32,6 +32,7 @@ class Witness:
         self.pulses: list[Eject] = []
         self.stamps: list[Stamp] = []
         self.moments: list[_Moment] = []
+        self.recipes = {decider.setup.recipe}
         self._goods: list[Array] = []
         self._decider, self._next = decider, decider.listener
         decider.listener = self
@@ -54,6 +55,7 @@ class Witness:
         self._next.decided(result)
 
     def happened(self, event: Event, setup: Setup) -> None:
+        self.recipes.add(setup.recipe)
         self._next.happened(event, setup)
 
     def goods(self, lines: Array) -> Array:

@@ -127,10 +127,16 @@ class Aimer:
 
     def check_all(self) -> list[Eject]:
         """No more of this belt will be seen."""
-        due, self._unchecked = self._unchecked, []
-        pulses = self._settle(due)
+        pulses = self.check_waiting()
         self._neighbours.clear()
         return pulses
+
+    def check_waiting(self) -> list[Eject]:
+        due, self._unchecked = self._unchecked, []
+        return self._settle(due)
+
+    def take_over(self, old: "Aimer") -> None:
+        self.conflicts, self.held, self._neighbours = old.conflicts, old.held, old._neighbours
 
     def _settle(self, aims: list[Aim]) -> list[Eject]:
         pulses = []

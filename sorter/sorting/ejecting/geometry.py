@@ -62,9 +62,8 @@ def _travel_ms(belt: Belt, ejector: Ejector) -> float:
     return 1000 * (ejector.nearest_nozzles_mm - ejector.lead_margin_mm) / belt.speed_mm_s
 
 
-def deadline_us(settings: LineSettings) -> int | None:
+def deadline_us(belt: Belt | None, ejector: Ejector | None) -> int | None:
     """From a line's capture to the last moment at which a valve can be switched for it."""
-    belt, ejector = settings.belt, settings.ejector
     if not (belt and ejector):
         return None
     return round(1000 * (_travel_ms(belt, ejector) - ejector.valve_delay_ms))

@@ -22,8 +22,14 @@ class Planner:
     ) -> None:
         self.track, self.by_lines = track, ejector.by_lines
         self.in_darkness = False  # then the lines count as unseen belt
+        self._belt, self._pixels, self._latency_ms = belt, pixels, latency_ms
+        self._last: Stamp | None = None
+        self._build(ejector)
+
+    def _build(self, ejector: Ejector) -> None:
+        belt, track, pixels, self.ejector = self._belt, self.track, self._pixels, ejector
         self.banks = banks = make_banks(belt, ejector, pixels)
-        self.timing = timing = Timing(belt, ejector, track, latency_ms)
+        self.timing = timing = Timing(belt, ejector, track, self._latency_ms)
         self.aimer = Aimer(ejector, banks, track, timing)
         self.unseen = Unseen(belt, ejector, banks[REJECT], track, timing)
         self.lines: LineFiring | None = None
@@ -32,7 +38,15 @@ class Planner:
             self._patches = PatchFiring(ejector, banks, self.aimer, timing, pixels)
         elif ejector.by_lines:
             self.lines = LineFiring(ejector, banks, track, timing, pixels)
-        self._last: Stamp | None = None
+
+    def retune(self, ejector: Ejector) -> list[Eject]:
+        """Aim otherwise from now on; then call `set_actions`. Gives the waiting pulses."""
+        aimer, unseen = self.aimer, self.unseen
+        pulses = self._patches.for_all() if self._patches else aimer.check_waiting()
+        self._build(ejector)
+        self.aimer.take_over(aimer)
+        self.unseen.take_over(unseen)
+        return pulses
 
     def set_actions(self, actions: Mapping[int, str]) -> None:
         """Give the action of each label, for bulk material."""

@@ -10,6 +10,7 @@ from sorter.wire.protocol import COASTING_US
 from sorter_drivers.lines import Stamp
 
 _KEPT = 2 * defaults.MAX_OBJECT_LINES
+_START = Stamp(0, 0, 0, 0)
 _OVERSPEED = 1.25
 _COUNTED_LINES, _TIMED_LINES = 8, 256
 _SPEED_WINDOW_US, _STEADY_US = 20_000, 500_000
@@ -46,7 +47,7 @@ class Track:
     def last(self) -> Stamp | None:
         return self._stamps[-1] if self._stamps else None
 
-    def line_position_mm(self, line: float) -> float:
+    def line_position_mm(self, line: float, origin: Stamp = _START) -> float:
         """Of a line that is kept, or of a place between two."""
         stamps = self._stamps
         index = len(stamps) - 1 - (stamps[-1].line - math.ceil(line))  # unless lines were lost
@@ -54,10 +55,11 @@ class Track:
             index = min(bisect_left(stamps, line, key=attrgetter("line")), len(stamps) - 1)
         after = stamps[index]
         if after.line <= line or index == 0:
-            return self.position_mm(after)
+            return self.position_mm(after, origin)
         before = stamps[index - 1]
         share = (after.line - line) / (after.line - before.line)
-        return (1 - share) * self.position_mm(after) + share * self.position_mm(before)
+        after_mm, before_mm = self.position_mm(after, origin), self.position_mm(before, origin)
+        return (1 - share) * after_mm + share * before_mm
 
     def line_mm(self, first_line: int, last_line: int) -> float:
         """How far the belt moved a line, under an object. A clock's jitter takes more lines."""
@@ -67,13 +69,17 @@ class Track:
         first = max(min(first_line, last_line - span), last_line - _KEPT // 2, self._stamps[0].line)
         if first >= last_line:
             return self.pixel_mm
-        way_mm = self.line_position_mm(last_line) - self.line_position_mm(first)
+        # Counted from a line of its own, it rounds alike in a replay, whose clock is another.
+        index = bisect_left(self._stamps, first, key=attrgetter("line"))
+        origin = self._stamps[min(index, len(self._stamps) - 1)]
+        way_mm = self.line_position_mm(last_line, origin) - self.line_position_mm(first, origin)
         return abs(way_mm) / (last_line - first)
 
-    def position_mm(self, stamp: Stamp) -> float:
+    def position_mm(self, stamp: Stamp, origin: Stamp = _START) -> float:
         if self._belt.mm_per_step is None:
-            return self._belt.speed_mm_s * stamp.capture_us / 1e6
-        return self._belt.mm_per_step * (stamp.position if self._counted else stamp.line)
+            return self._belt.speed_mm_s * (stamp.capture_us - origin.capture_us) / 1e6
+        steps = stamp.position - origin.position if self._counted else stamp.line - origin.line
+        return self._belt.mm_per_step * steps
 
     def position_at(self, t_us: int) -> float:
         if not self.has_encoder:

@@ -23,6 +23,9 @@ class Unseen:
         self._blind_until_us: int | None = None  # how far unseen belt has been rejected
         self._covered_mm = -math.inf  # how far the belt was seen in light, or rejected as dark
 
+    def take_over(self, old: "Unseen") -> None:
+        self._blind_until_us, self._covered_mm = old._blind_until_us, old._covered_mm
+
     def for_gap(self, before: Stamp | None, after: Stamp, now_us: int) -> list[Eject]:
         """Reject the unseen belt between two lines, as far as it can still be reached.
 

@@ -1,7 +1,10 @@
 """Who may use the pages: the listening socket, its names and its token."""
 
 import ipaddress
+import os
 import socket
+import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,11 +20,15 @@ _MIN_TOKEN = 16
 class Access:
     token: str | None
     hosts: tuple[str, ...]  # names, besides addresses, by which it may be asked for
+    users: frozenset[int] = frozenset()  # of this machine, who may control the line with no token
 
 
 @user_errors()
-def listen(settings: Dashboard) -> tuple[socket.socket, Access, str]:
-    """The socket, its rules and its URL. With no port set, a busy default gives way to any."""
+def listen(settings: Dashboard, owner: int = 0) -> tuple[socket.socket, Access, str]:
+    """The socket, its rules and its URL. With no port set, a busy default gives way to any.
+
+    `owner` is the user whom the line's file belongs to.
+    """
     token = _read_token(settings.token_file) if settings.token_file else None
     host = "127.0.0.1" if settings.host == "localhost" else settings.host
     if not token and not (is_address(host) and ipaddress.ip_address(host).is_loopback):
@@ -38,7 +45,8 @@ def listen(settings: Dashboard) -> tuple[socket.socket, Access, str]:
         else:
             name = f"[{host}]" if ":" in host else host
             hosts = ("localhost", socket.gethostname(), host, *settings.hosts)
-            access = Access(token, tuple(name.lower() for name in hosts))
+            users = frozenset((0, os.geteuid(), owner))
+            access = Access(token, tuple(name.lower() for name in hosts), users)
             return server, access, f"http://{name}:{server.getsockname()[1]}/"
     raise SorterError(f"cannot serve the pages on {host}, port {port}: {cause}; choose another")
 
@@ -55,3 +63,24 @@ def is_address(host: str) -> bool:
         return bool(ipaddress.ip_address(host))
     except ValueError:
         return False
+
+
+def user_at(client: tuple[str, int], server: tuple[str, int]) -> int | None:
+    """Who has opened that connection on loopback, as Linux lists it."""
+
+    def listed(host: str, port: int, table: str) -> str:
+        address = ipaddress.ip_address(host)
+        is_mapped = address.version == 4 and table == "tcp6"
+        packed = ipaddress.ip_address(f"::ffff:{host}").packed if is_mapped else address.packed
+        words = (
+            int.from_bytes(packed[at : at + 4], sys.byteorder) for at in range(0, len(packed), 4)
+        )
+        return "".join(f"{word:08X}" for word in words) + f":{port:04X}"
+
+    for table in ("tcp", "tcp6"):
+        with suppress(OSError, ValueError), Path("/proc/net", table).open() as rows:
+            ends = [listed(*client, table), listed(*server, table)]
+            for cells in map(str.split, rows):
+                if cells[1:3] == ends and cells[9] != "0":  # one that is closed counts as root's
+                    return int(cells[7])
+    return None

@@ -8,10 +8,15 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from sorter.web.http.access import Access, is_address
+from sorter.web.http.access import Access, is_address, user_at
 
 _COOKIE = "sorter-token"
 _OPEN_PATHS = ("/healthz", "/readyz")
+_CONTROLS = ("/api/control", "/api/acknowledge", "/api/teach/use")
+_NOT_THE_OWNER = (
+    "Without a token, only the user who runs the line may control it. Set `token_file` under "
+    "[dashboard]."
+)
 _HEADERS = {
     "content-security-policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "x-content-type-options": "nosniff",
@@ -48,6 +53,10 @@ class Guard:
         ours = origin == host and "x-requested-with" in request.headers
         if request.method not in ("GET", "HEAD") and not ours:
             return PlainTextResponse("Changes are taken only from this site's own pages.", 403)
+        if not self._access.token and path in _CONTROLS:
+            user = user_at(request.scope["client"], request.scope["server"])
+            if user is None or user not in self._access.users:
+                return PlainTextResponse(_NOT_THE_OWNER, 403)
         if not self._access.token or path in _OPEN_PATHS:
             return None
         if self._is_token(offered := request.query_params.get("token", "")):

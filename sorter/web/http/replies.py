@@ -11,6 +11,8 @@ from starlette.routing import Route
 
 from sorter.errors import SorterError, user_errors
 
+ORIGIN = "origin"
+
 _MAX_BODY_BYTES = 32 << 20
 
 Query = dict[str, str]
@@ -18,7 +20,10 @@ Handler = Callable[[Query, bytes], Any]
 
 
 def route(method: str, path: str, handler: Handler) -> Route:
-    """`handler(query, body)` runs in a thread. It returns a response, or JSON values."""
+    """`handler(query, body)` runs in a thread. It returns a response, or JSON values.
+
+    The query's `ORIGIN` says where the request has come from.
+    """
 
     async def endpoint(request: Request) -> Response:
         body = bytearray()
@@ -26,9 +31,11 @@ def route(method: str, path: str, handler: Handler) -> Route:
             body += chunk
             if len(body) > _MAX_BODY_BYTES:
                 return JSONResponse({"error": "the request is too large"}, 413)
+        origin = f"page ({request.client.host})" if request.client else "page"
+        query = dict(request.query_params) | {ORIGIN: origin}
         try:
             with user_errors():
-                reply = await run_in_threadpool(handler, dict(request.query_params), bytes(body))
+                reply = await run_in_threadpool(handler, query, bytes(body))
         except SorterError as error:
             return JSONResponse({"error": str(error)}, 400)
         except (KeyError, ValueError) as error:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sorter.pictures.colours import false_colour_bands
 from sorter.recordings.references import References
+from sorter.settings.schema import Rule
 from sorter.stream.ring import Batch
 from sorter_models.arrays import Array, Floats
 from sorter_models.sensor.calibration import Calibration
@@ -24,6 +25,7 @@ class Scenery:
     fields: dict[str, str]
     model: dict[str, Any]  # as the page gets it
     belt_level: float | None  # the empty belt's mean reflectance in training
+    rules: tuple[Rule, ...]
 
 
 class BeltView:

@@ -6,21 +6,28 @@ import statistics
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 import zmq
 
-from sorter.settings.schema import Link
+from sorter.settings.recipes import DEFAULT
+from sorter.settings.schema import ACCEPT, Link
 from sorter.stream.ring import RingLayout, RingReader
+from sorter.web.history.keeper import Keeper
+from sorter.web.history.store import History
 from sorter.web.live.belt_view import BeltView, Scenery
+from sorter.web.live.clerk import Clerk
+from sorter.web.live.gallery import Gallery
 from sorter.web.live.image_alarms import ImageAlarms
-from sorter.web.live.object_log import AirLog, ObjectLog
+from sorter.web.live.preview import Preview
+from sorter.wire import control
 from sorter.wire.links import connecting
 from sorter.wire.messages import EJECT, LINE, OBJECT, STATUS
 from sorter_drivers.lines import now_us
+from sorter_models.labels import BACKGROUND
 
 _TICK_S, _REVIEW_S = 0.04, 0.1
 _FAREWELL_S = 0.5  # for open pages to learn how the run ended
@@ -34,15 +41,15 @@ class Wiring:
     memory: int
     object_log: Path | None
     object_log_mb: float
-
-
-@dataclass(frozen=True)
-class UseModel:
-    path: Path | None  # None goes back to the one before
+    state: Path
 
 
 class LineWatch:
-    """`follow` runs in one thread; the other methods may be called from any."""
+    """`follow` runs in one thread; the other methods may be called from any.
+
+    The owner sends changes of the scenery, entries of its ledger, and None to end. It is sent the
+    alarms, and the number of the first entry that it must still keep.
+    """
 
     def __init__(self, owner: Connection, wiring: Wiring, scenery: Scenery) -> None:
         self.wiring = wiring
@@ -53,9 +60,11 @@ class LineWatch:
         self._objects: deque[dict[str, Any]] = deque(maxlen=500)
         self._ejects: deque[dict[str, Any]] = deque(maxlen=300)
         self._air: deque[list[Any]] = deque(maxlen=300)
-        self._log: AirLog | None = None
-        if wiring.object_log:
-            self._log = AirLog(ObjectLog(wiring.object_log, wiring.object_log_mb))
+        self.keeper, self.preview = Keeper(History(wiring.state)), Preview()
+        self._clerk = Clerk(self.keeper, wiring.object_log, wiring.object_log_mb)
+        self._ring = RingReader(wiring.layout, wiring.memory)
+        self.gallery = Gallery(self._ring)
+        self._covered = self._pixels = 0
         self._adopt(scenery)
 
     @property
@@ -66,26 +75,33 @@ class LineWatch:
     def fresh(self) -> bool:
         return bool(self.status) and now_us() - self.status["t_us"] < _STALE_US
 
-    def tell_owner(self, message: object) -> None:
-        with self._lock:
-            self._owner.send(message)
+    def command(self, command: control.Command, origin: str) -> dict[str, Any]:
+        """Returns when the pages, too, show what it has done."""
+        answer = control.ask(self.wiring.state, command, origin)
+        if "done" in answer:
+            now, deadline = control.ask(self.wiring.state, control.Status()), time.monotonic() + 1
+            while time.monotonic() < deadline and (
+                min(self.status.get("seq", -1), self._clerk.status_seq) < now["seq"]
+                or self.scenery.model["swaps"] < now["swaps"]
+            ):
+                time.sleep(0.01)
+        return answer
 
     def follow(self) -> None:
         """Until the sorter says so, or is gone."""
         try:
             self._follow()
         finally:
-            if self._log:
-                self._log.give_up()
+            self._clerk.close()
 
     def _follow(self) -> None:
-        ring, review_due = RingReader(self.wiring.layout, self.wiring.memory), 0.0
+        ring, review_due, done = self._ring, 0.0, 0
         told: dict[str, str] | None = None
         options = {zmq.RCVHWM: 20_000}
         with connecting(Link(self.wiring.address), zmq.SUB, options, role="") as socket:
             socket.subscribe(b"")
             while True:
-                ending = self._owner.poll(_TICK_S) and not self._take_scenery()
+                ending = not self._hear_owner()
                 with self._lock:
                     for _ in range(self.wiring.layout.slots // 64 + 1):
                         if batch := ring.take(64):
@@ -96,12 +112,15 @@ class LineWatch:
                             break
                         self._receive(*socket.recv_multipart())
                 if ending:
+                    self._clerk.close()
                     time.sleep(_FAREWELL_S * (now_us() - self._asked_us < _STALE_US))
                     return
                 if time.monotonic() > review_due:
                     review_due = time.monotonic() + _REVIEW_S
                     if (alarms := self._review()) != told:
-                        self.tell_owner(told := alarms)
+                        self._owner.send(told := alarms)
+                    if self._clerk.done != done:
+                        self._owner.send(done := self._clerk.done)
 
     def news(self, line: int, object_seq: int) -> tuple[dict[str, Any], bytes]:
         with self._lock:
@@ -125,13 +144,21 @@ class LineWatch:
         with self._lock:
             return self._view.spectrum(line, pixel)
 
-    def _take_scenery(self) -> bool:
-        scenery = self._owner.recv()
-        if scenery:
-            self._adopt(scenery)
-        return bool(scenery)
+    def _hear_owner(self) -> bool:
+        """For one tick. False when it is time to end."""
+        due = time.monotonic() + _TICK_S
+        while (left_s := due - time.monotonic()) > 0 and self._owner.poll(left_s):
+            if isinstance(message := self._owner.recv(), list):
+                self._clerk.take(message)
+            elif message:
+                self._adopt(replace(self.scenery, **message))
+            else:
+                return False
+        return True
 
     def _adopt(self, scenery: Scenery) -> None:
+        if any(scenery.model[key] != self.scenery.model[key] for key in ("id", "recipe")):
+            self.preview.forget()
         self._view.scenery, self._sampled = scenery, -1
         bits = scenery.fields.get("bit depth", "")
         self._alarms = ImageAlarms(
@@ -142,18 +169,19 @@ class LineWatch:
         message = json.loads(body)
         if topic == LINE:
             self._view.add_labels(message["line"], labels)
+            self._covered += len(labels) - labels.count(BACKGROUND)
+            self._pixels += len(labels)
         elif topic == OBJECT:
-            self._objects.append(message)
-            if self._log:
-                self._log.add(message)
+            if message.get("recipe", DEFAULT) == self.scenery.model["recipe"]:
+                self.preview.add(message)
+            shown = message["action"] != ACCEPT and self.gallery.offer(message, self.scenery)
+            self._objects.append(
+                message | {"shown": shown, "kept": message["id"] in self.gallery.pieces}
+            )
         elif topic == EJECT:
             self._ejects.append(message)
         elif topic == STATUS:
-            self._air += (air := message.pop("air"))
-            if self._log:
-                self._log.settle(air)
-                if message["seq"] > self.status.get("seq", math.inf) + 1:
-                    self._log.give_up()
+            self._air += message.pop("air")
             self.status = message
 
     def _review(self) -> dict[str, str]:
@@ -163,5 +191,7 @@ class LineWatch:
             factor = statistics.fmean(self.status.get("light_correction") or [1])
             self._alarms.add(raw, reflectance * factor, labels)
         self._sampled = line
-        problem = self._log and self._log.log.problem
-        return self._alarms.review() | ({"object_log": problem} if problem else {})
+        self.keeper.add_cover(time.time(), self._covered, self._pixels)
+        self._covered = self._pixels = 0
+        self._clerk.review()
+        return self._alarms.review() | self._clerk.alarms

@@ -19,7 +19,7 @@ _ALARMS = (
     *("camera", "actuator", "encoder", "lines_lost", "ejections", "references", "reload"),
     *("recording", "light", "saturation", "unknown", "object_log", "behind"),
     *("darkness", "endless_object", "subscriber", "clock", "clumps", "outvoted"),
-    *("light_lost", "outside"),
+    *("light_lost", "outside", "history", "opcua", "state", "choices"),
 )
 
 Series = Mapping[tuple[str, ...], Any]
@@ -46,6 +46,7 @@ class _Collector:
         conflicts = {(outcome,): n for outcome, n in (status["neighbours"] or {}).items()}
         alarms = {(name,): name in status["alarms"] for name in (*_ALARMS, *status["alarms"])}
         outside = {(name,): value["outside"] for name, value in status["values"].items()}
+        recipes = {(status["recipe"],): 1} if status["recipe"] else {}
         age_s = status["reference_age_s"]
         for kind, name, text, labels, series in (
             (gauge, "up", "The sorting loop is turning", (), {(): self._fresh}),
@@ -56,6 +57,8 @@ class _Collector:
                 (),
                 {(): status["ready"] and self._fresh},
             ),
+            (gauge, "paused", "It fires nothing, as it was told", (), {(): status["paused"]}),
+            (gauge, "recipe", "The recipe is in use", ("recipe",), recipes),
             (gauge, "alarm", "The alarm is raised", ("alarm",), alarms),
             (counter, "lines_sorted", "Lines that were sorted", (), {(): status["lines_sorted"]}),
             (counter, "lines_lost", "Lines that passed unseen", ("cause",), losses),

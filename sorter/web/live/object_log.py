@@ -4,14 +4,16 @@ import csv
 import io
 import json
 import logging
+import os
 import time
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import islice, takewhile
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sorter.errors import SorterError, user_errors
 from sorter.settings.schema import ACCEPT
@@ -19,7 +21,8 @@ from sorter.wire.messages import FATES
 from sorter_drivers.text import as_cell_text
 
 _FILE, _FILES = "objects.jsonl", 20
-_IN_ORDER_S = 3
+_IN_ORDER_S, _PATIENCE_S = 3, 600
+_LAST_BYTES = 16 << 20
 
 
 class ObjectLog(RotatingFileHandler):
@@ -30,6 +33,9 @@ class ObjectLog(RotatingFileHandler):
         size = max(1, round(budget_mb * 1e6 / _FILES))
         super().__init__(folder / _FILE, maxBytes=size, backupCount=_FILES - 1, encoding="utf-8")
         self.problem: str | None = None
+        with suppress(OSError), (folder / _FILE).open("rb+") as file:
+            file.seek(-1, os.SEEK_END)
+            file.write(b"" if file.read(1) == b"\n" else b"\n")  # a crash has cut a row short
 
     def add(self, message: dict[str, Any], utc: datetime) -> None:
         self.problem = None
@@ -40,43 +46,79 @@ class ObjectLog(RotatingFileHandler):
         self.problem = f"{self.baseFilename} cannot be written; free some disk space"
 
 
+class _Held(NamedTuple):
+    entry: dict[str, Any]
+    utc: datetime
+    number: int
+    is_logged: bool
+    since: float
+
+
 class AirLog:
     """Holds each reject back until it is known what became of its air, and the rest behind it."""
 
-    def __init__(self, log: ObjectLog) -> None:
+    def __init__(self, log: ObjectLog | None) -> None:
         self.log = log
-        self._queue: deque[tuple[dict[str, Any], datetime, float]] = deque()
+        self._queue: deque[_Held] = deque()
         self._waiting: dict[int, dict[str, Any]] = {}
-        self._overtaken: dict[int, datetime] = {}  # as on a belt that stands
+        self._overtaken: dict[int, _Held] = {}  # as on a belt that stands
 
-    def add(self, message: dict[str, Any]) -> None:
+    @property
+    def held(self) -> list[int]:
+        """The numbers of the oldest that are not written yet."""
+        return [
+            held.number
+            for some in (self._queue, self._overtaken.values())
+            for held in islice(some, 1)
+        ]
+
+    def add(self, message: dict[str, Any], utc: datetime, number: int, *, is_logged: bool) -> None:
         entry: dict[str, Any] = {
             key: value for key, value in message.items() if key != "outline"
         } | {"air": None}
         if entry["action"] != ACCEPT:
             self._waiting[entry["id"]] = entry
-        self._queue.append((entry, datetime.now(UTC), time.monotonic() + _IN_ORDER_S))
-        self.settle(())
+        self._queue.append(_Held(entry, utc, number, is_logged, time.monotonic()))
 
-    def settle(self, fates: Iterable[Sequence[Any]]) -> None:
-        for id, fate in fates:
+    def settle(self, fates: Iterable[Sequence[Any]]) -> list[dict[str, Any]]:
+        """Write what can be written, and return the rejects that `fates` are about."""
+        now, settled = time.monotonic(), []
+        stale = takewhile(lambda held: now > held.since + _PATIENCE_S, self._overtaken.values())
+        for id, fate in (*fates, *((held.entry["id"], "unconfirmed") for held in stale)):
             if entry := self._waiting.pop(id, None):
                 entry["air"] = fate
-                if utc := self._overtaken.pop(id, None):
-                    self.log.add(entry, utc)
+                settled.append(entry)
+                if held := self._overtaken.pop(id, None):
+                    self._write(held)
         while self._queue:
-            entry, utc, patience = self._queue[0]
-            if entry["id"] not in self._waiting:
-                self.log.add(entry, utc)
-            elif time.monotonic() > patience:
-                self._overtaken[entry["id"]] = utc
+            if (held := self._queue[0]).entry["id"] not in self._waiting:
+                self._write(held)
+            elif now > held.since + _IN_ORDER_S:
+                self._overtaken[held.entry["id"]] = held
             else:
-                return
+                break
             self._queue.popleft()
+        return settled
 
     def give_up(self) -> None:
-        """Word of those that wait has been missed, or will not come."""
+        """Word of those that wait will not come."""
         self.settle([(id, "unconfirmed") for id in self._waiting])
+
+    def _write(self, held: _Held) -> None:
+        if self.log and not held.is_logged:
+            self.log.add(held.entry, held.utc)
+
+
+def logged_ids(folder: Path, run: str, least: int) -> set[int]:
+    """Of that run's objects from `least` on, those that are among the log's last."""
+    ids, mark = set(), json.dumps({"run": run})[1:-1].encode()
+    for name in (f"{_FILE}.1", _FILE):
+        with suppress(OSError), (folder / name).open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _LAST_BYTES))
+            for row in (row for row in file if mark in row):
+                with suppress(ValueError):  # a row that a crash cut short
+                    ids.add(json.loads(row)["id"])
+    return {id for id in ids if id >= least}
 
 
 @user_errors()

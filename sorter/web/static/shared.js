@@ -23,6 +23,22 @@ export async function ask(path, query = {}, { method = "GET", body, timeout } = 
   return { ...JSON.parse(new TextDecoder().decode(data.subarray(0, end))), bytes: data.slice(end + 1) };
 }
 
+// Builds its children again only when `data` has changed, so that nothing moves under a finger.
+export function renew(parent, data, build) {
+  const shown = JSON.stringify(data);
+  if (parent.shown !== shown) parent.replaceChildren(...build());
+  parent.shown = shown;
+}
+
+export const tableRow = (tag, ...cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+
+export function clock(seconds, withYear = false) {
+  const time = new Date(1000 * seconds);
+  const isToday = time.toDateString() === new Date().toDateString();
+  return time.toLocaleString("sv").slice(isToday && !withYear ? -8 : 0);
+}
+
+export const duration = (seconds) => (seconds < 100 ? `${Math.round(seconds)} s` : seconds < 6000 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`);
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 export const count = (value) => Math.round(value).toLocaleString("en");
 export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;

@@ -102,7 +102,6 @@ async function refresh() {
   $("empty").hidden = state.recordings.length > 0;
   for (const id of ["pages", "capture", "line"]) $(id).hidden = !state.line;
   $("in-use").textContent = state.line ? `The line uses ${state.line.file}.` : "";
-  $("back").disabled = !state.line?.swaps;
 }
 
 async function followLesson() {
@@ -134,19 +133,8 @@ async function followLesson() {
 }
 
 async function switchModel(query) {
-  await refresh();
-  const { swaps: before, refusals } = state.line;
-  await api("use", query, POST);
   $("in-use").textContent = "Switching";
-  for (let tries = 0; tries < 120; tries++) {
-    await pause(600);
-    const { line } = await api("state");
-    if (line.swaps === before && line.refusals === refusals) continue;
-    await refresh();
-    if (line.swaps === before) throw new Error(line.refusal);
-    return;
-  }
-  throw new Error("The line has not switched. Look at the live page.");
+  await api("use", query, POST).finally(refresh);
 }
 
 function placeOf(event) {

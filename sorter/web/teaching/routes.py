@@ -15,10 +15,11 @@ from starlette.routing import Route
 import sorter
 from sorter.errors import SorterError
 from sorter.progress import silent
-from sorter.web.http.replies import Query, route, with_bytes
-from sorter.web.live.line_watch import LineWatch, UseModel
+from sorter.web.http.replies import ORIGIN, Query, route, with_bytes
+from sorter.web.live.line_watch import LineWatch
 from sorter.web.teaching.lessons import Teacher
 from sorter.web.teaching.workspace import MAX_LINES, Workspace, scans_of
+from sorter.wire import control
 from sorter_drivers.lines import read_blocks
 
 
@@ -39,6 +40,7 @@ class TeachingRoutes:
             route("GET", "/api/teach/overlay", self._overlay),
             route("POST", "/api/teach/save", self._save),
             route("POST", "/api/teach/capture", self._capture),
+            route("POST", "/api/teach/reject", self._keep_reject),
             route("POST", "/api/teach/use", self._use),
         ]
 
@@ -111,7 +113,12 @@ class TeachingRoutes:
             sorter.Pipeline(
                 path, self._line().scenery.calibration
             )  # refuses a misfit, and compiles
-        self._line().tell_owner(UseModel(path))
+        self._line().command(control.Model(str(path) if path else None), query[ORIGIN])
+
+    def _keep_reject(self, query: Query, _: bytes) -> Any:
+        if not (piece := self._line().gallery.pieces.get(int(query["id"]))):
+            raise SorterError("that piece is no longer kept; press Hold, and choose again")
+        return self._files.keep_piece(piece, int(query["id"]))
 
     def _trained(self) -> "sorter.Model":
         if not self._teacher.model:

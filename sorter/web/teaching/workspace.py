@@ -4,7 +4,6 @@ import hashlib
 import io
 import re
 import threading
-import time
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -21,13 +20,14 @@ from sorter.recordings.recording import (
     reflectance_blocks,
 )
 from sorter.stream.ring import RingReader
+from sorter.web.live.gallery import Piece
 from sorter.web.live.line_watch import LineWatch
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_pair, recording_name
 from sorter_drivers.envi.writers import write_cube, write_labels
 from sorter_drivers.errors import DriverError
-from sorter_drivers.lines import Array, read_lines
+from sorter_drivers.lines import Array, MemoryStore, read_lines
 from sorter_drivers.staging import staged_folder
 from sorter_models.labels import BACKGROUND_NAME, check_class_names
 from sorter_models.training.separation import separate_goods
@@ -150,16 +150,22 @@ class Workspace:
             if scenery.references:
                 scenery.references.write_beside(stage / header.name)
             with write_cube(stage / header.name, layout.format, grid, scenery.fields) as cube:
-                waited_s = 0.0
-                ring.skip_unread()
-                while cube.lines < lines:
-                    if batch := ring.take(min(32, lines - cube.lines)):
-                        frames, waited_s = batch.frames.copy(), 0
-                        cube.write(frames if ring.release(batch) else frames[:0])
-                    elif (waited_s := waited_s + 0.02) > _CAPTURE_PATIENCE_S:
-                        raise SorterError("no lines are coming; start the belt, and try again")
-                    else:
-                        time.sleep(0.02)
+                for frames in ring.next_lines(lines, _CAPTURE_PATIENCE_S):
+                    cube.write(frames)
+                if cube.lines < lines:
+                    raise SorterError("no lines are coming; start the belt, and try again")
+        return name
+
+    def keep_piece(self, piece: Piece, id: int) -> str:
+        """As a recording of its own, as narrow as the piece. Returns its name."""
+        name = f"rejects/{datetime.now():%Y-%m-%d-%H%M%S}-{id}/belt.hdr"
+        header, scenery, store = self.inside(name), piece.scenery, MemoryStore(piece.frames)
+        with staged_folder(header.parent) as stage:
+            if scenery.references:
+                scenery.references.in_memory(piece.pixels).write_beside(stage / header.name)
+            grid = scenery.calibration.wavelengths_nm
+            with write_cube(stage / header.name, store.format, grid, scenery.fields) as cube:
+                cube.write(piece.frames)
         return name
 
     def _named(self, pattern: str) -> list[str]:

@@ -1,5 +1,5 @@
 // The scrolling pictures. The newest line is at the top.
-import { element } from "./shared.js";
+import { element } from "../shared.js";
 
 const ROWS = 1024;
 

@@ -1,23 +1,13 @@
+// The belt and its figures, as they are now.
 import { airText, Belt } from "./belt.js";
-import { $, ask, count, element, loadPalette, pause, percent, swatch } from "./shared.js";
+import { $, ask, count, element, loadPalette, percent, swatch } from "../shared.js";
+import { attempt } from "./commands.js";
 import { drawSpectra } from "./spectra.js";
 import { showValues, valuesText } from "./values.js";
 
 const palette = await loadPalette();
 const views = [$("picture"), $("classes")];
-let run, belt, model, swaps, nextObject, history, pointer, ended, held = false;
-
-function showState(text, tone, alarms) {
-  Object.assign($("state"), { textContent: text, className: `pill ${tone}` });
-  if ($("alarms").textContent === alarms.join("")) return;
-  $("alarms").replaceChildren(...alarms.map((alarm) => element("div", { className: "alarm" }, alarm)));
-}
-
-function showStale(text, alarm) {
-  document.body.classList.toggle("stale", !!alarm);
-  showState(text, alarm ? "bad" : "", alarm ? [alarm] : []);
-  for (const id of ["rate", "latency", "fill"]) $(id).textContent = "-";
-}
+let run, belt, model, swaps, nextObject, history, pointer, held = false, aimingUntil = 0;
 
 // The upper bound of the bucket that holds the 99th percentile of the last seconds.
 function latency(status, before) {
@@ -33,10 +23,9 @@ function showFigures(status) {
   const [before, actuator] = [history[0], status.actuator];
   const seconds = (status.t_us - before.t_us) / 1e6;
   const rejected = status.objects - (status.objects_by_action.accept ?? 0);
-  const passed = ["late", "missed", "lost", "unsent", "held"].reduce((sum, fate) => sum + (status.objects_by_air[fate] ?? 0), 0);
+  const passed = ["late", "missed", "lost", "unsent", "held", "paused"].reduce((sum, fate) => sum + (status.objects_by_air[fate] ?? 0), 0);
   const texts = {
-    name: status.name,
-    about: `${model.file}: ${model.method}${status.simulated ? " · simulated belt" : ""}`,
+    about: `${model.file}: ${model.method}`,
     rate: seconds ? count((status.lines_sorted - before.lines_sorted) / seconds) : "-",
     rejected: status.objects ? percent(rejected / status.objects, 1) : "-",
     "of-objects": `${count(rejected)} of ${count(status.objects)}${passed ? `; ${count(passed)} got no air` : ""}`,
@@ -49,7 +38,6 @@ function showFigures(status) {
     fill: percent(status.ring_fill),
   };
   for (const [id, text] of Object.entries(texts)) $(id).textContent = text;
-  document.title = status.name;
 
   const colours = new Map([...status.classes.map((name, at) => [name, palette[at + 1]]), ["unknown", palette[255]]]);
   const counts = new Map(Object.entries(status.objects_by_label));
@@ -63,7 +51,7 @@ function showFigures(status) {
 }
 
 function showValves({ channels, actuator }, firing) {
-  $("bank").hidden = !channels;
+  $("valves").hidden = !channels;
   if ($("valves").children.length !== channels) {
     $("valves").replaceChildren(...Array.from({ length: channels }, (_, at) => element("i", { title: `channel ${at}` })));
   }
@@ -72,9 +60,19 @@ function showValves({ channels, actuator }, firing) {
   [...$("valves").children].forEach((valve, at) => valve.classList.toggle("open", open.has(at)));
 }
 
+const teach = (id) =>
+  attempt(async () => {
+    const name = await ask("/api/teach/reject", { id }, { method: "POST" });
+    location.href = `/teach#${encodeURIComponent(name)}`;
+  });
+
+// The gallery stands still under a finger, so that a tap gets the piece that it was meant for.
+const galleryIsHeld = () => held || performance.now() < aimingUntil;
+
 // A reject is shown once it is known what became of its air.
 function showRejects(objects) {
-  for (const item of objects.filter(({ action }) => action !== "accept").slice(-8)) {
+  if (galleryIsHeld()) return;
+  for (const item of objects.filter(({ shown }) => shown).slice(-8)) {
     const picture = belt.crop(item.bbox);
     if (picture) belt.rejects.push({ item, picture });
   }
@@ -82,7 +80,8 @@ function showRejects(objects) {
   for (const { item, picture } of belt.rejects.filter(isKnown).slice(-8)) {
     const air = belt.air.get(item.id);
     const notes = [element("small", {}, item.rule), element("small", { className: "quiet" }, valuesText(item)), element("small", { className: "air" }, airText(air))];
-    const figure = element("figure", {}, picture, element("figcaption", {}, item.label, ...notes));
+    const button = element("button", { ariaLabel: `Teach this ${item.label}`, disabled: !item.kept, onclick: teach(item.id) }, picture);
+    const figure = element("figure", {}, button, element("figcaption", {}, item.label, ...notes));
     figure.dataset.air = air;
     $("rejects").prepend(figure);
   }
@@ -90,15 +89,22 @@ function showRejects(objects) {
   while ($("rejects").children.length > 8) $("rejects").lastChild.remove();
 }
 
-async function refresh() {
-  const query = { line: belt?.stop ?? 0, object: nextObject ?? 0 };
+export const isHeld = () => held;
+
+export function showNoFigures() {
+  for (const id of ["rate", "latency", "fill"]) $(id).textContent = "-";
+}
+
+// Gives the line's status, or null where the sorter is silent.
+export async function followLine() {
+  const query = { line: belt?.stop ?? 0, object: nextObject ?? 0, hold: galleryIsHeld() };
   const { status, fresh, first_line, objects, air, firing, bytes } = await ask("/api/live", query, { timeout: 2000 });
-  ended = { finished: "Finished", stopped: "Stopped" }[status.state];
-  if (!fresh) return showStale("No data", "The sorter is not answering. What is shown is old.");
+  if (!fresh) return null;
   if (status.run !== run) {
     [run, swaps, nextObject, history] = [status.run, null, 0, []];
     belt = new Belt(status.pixels, palette, views);
-    return $("rejects").replaceChildren();
+    $("rejects").replaceChildren();
+    return followLine();
   }
   if (status.swaps !== swaps) {
     model = await ask("/api/model", {}, { timeout: 2000 });
@@ -107,20 +113,16 @@ async function refresh() {
   for (const [id, fate] of air) belt.air.set(id, fate);
   belt.add(first_line, bytes, objects);
   nextObject = (objects.at(-1)?.seq ?? nextObject - 1) + 1;
-  if (!held) belt.draw();
   showRejects(objects);
   showFigures(status);
+  if (!views[0].clientWidth) return status;
+  if (!held) belt.draw();
   showValves(status, firing);
   showValues(status.values);
-  if (ended) return showStale(ended);
-  const alarms = Object.values(status.alarms);
-  const blocked = status.actuator?.run_permit === false;
-  if (!status.ready) showState("Not ready", "bad", alarms);
-  else showState(held ? "Sorting; picture held" : blocked ? "No run permit" : "Sorting", alarms.length || blocked || held ? "" : "good", alarms);
-  document.body.classList.remove("stale");
   const pointed = pointer && belt.shownStop ? await ask("/api/spectrum", belt.placeOf(pointer), { timeout: 2000 }) : null;
   $("spectrum").dataset.bands = pointed?.length ?? 0;
   drawSpectra($("spectrum"), model, palette, pointed);
+  return status;
 }
 
 for (const view of views) {
@@ -129,15 +131,5 @@ for (const view of views) {
   };
   view.onmouseleave = () => (pointer = null);
 }
+$("rejects").onpointermove = $("rejects").onpointerdown = () => (aimingUntil = performance.now() + 1500);
 $("hold").onclick = () => $("hold").setAttribute("aria-pressed", (held = !held));
-
-for (;;) {
-  try {
-    await refresh();
-    await pause(80);
-  } catch {
-    if (ended) showStale(ended);
-    else showStale("Disconnected", "There is no connection to the sorter. What is shown is old. Trying again.");
-    await pause(1000);
-  }
-}

@@ -1,4 +1,4 @@
-import { colour } from "./shared.js";
+import { colour } from "../shared.js";
 
 export function drawSpectra(canvas, model, palette, pointed) {
   const pen = canvas.getContext("2d");

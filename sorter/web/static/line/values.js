@@ -1,4 +1,4 @@
-import { $, count, element } from "./shared.js";
+import { $, count, element, renew } from "../shared.js";
 
 export const figure = (value) => value.toLocaleString("en", { maximumSignificantDigits: 4, useGrouping: false });
 
@@ -31,7 +31,5 @@ function distribution([name, { bounds, counts, mean, sd, outside }]) {
 }
 
 export function showValues(values) {
-  const shown = JSON.stringify(values);
-  if ($("values").dataset.shown !== shown) $("values").replaceChildren(...Object.entries(values).map(distribution));
-  $("values").dataset.shown = shown;
+  renew($("values"), values, () => Object.entries(values).map(distribution));
 }

@@ -1,0 +1,1 @@
+"""The OPC UA server, for a plant's control system."""

@@ -1,0 +1,1 @@
+"""What a line has done: trends, batches and alarms, in one SQLite file."""
