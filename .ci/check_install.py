@@ -23,6 +23,7 @@ TESTS += ["drivers/test_staging.py", "drivers/cameras/test_parts.py"]
 TESTS += ["formats", "recordings", "settings", "stream", "replaying/test_replay.py"]
 TESTS += ["sorting/test_pipeline.py", "sorting/test_ore_methods.py", "teaching/test_teaching.py"]
 TESTS += ["models/classifiers/test_methods.py", "models/preprocessing"]
+TESTS += ["opcua"]
 TESTS += ["live/test_faults.py::test_two_sorters_on_one_host"]
 
 
@@ -34,14 +35,15 @@ def check_demo(venv: Path) -> None:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     command = [venv / "bin/sorter", "demo", "--seconds", "3", "--no-browser", "--port", str(port)]
-    assets, served = [*(ROOT / "sorter/web/static").iterdir()], False
+    web = ROOT / "sorter/web"
+    assets, served = [*(web / "static").rglob("*.*")], False
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with subprocess.Popen(command, cwd=venv, stdout=subprocess.PIPE, text=True) as demo:
         while not served and demo.poll() is None:
             time.sleep(0.1)
             with suppress(OSError):
                 served = all(
-                    opener.open(f"http://127.0.0.1:{port}/static/{file.name}").read()
+                    opener.open(f"http://127.0.0.1:{port}/{file.relative_to(web)}").read()
                     == file.read_bytes()
                     for file in assets
                 )

@@ -69,13 +69,29 @@ def line(belt, camera, tmp_path):
 
 
 @pytest.fixture
+def operated(line, belt):
+    from tests.rig.operating import Operated
+
+    return Operated(line, belt)
+
+
+@pytest.fixture
 def page():
+    yield from _page(viewport={"width": 1366, "height": 900})
+
+
+@pytest.fixture
+def panel():
+    yield from _page(viewport={"width": 1024, "height": 600}, has_touch=True)
+
+
+def _page(**options):
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"))
-        page = browser.new_page(viewport={"width": 1366, "height": 900})
+        page = browser.new_page(**options)
         page.errors = []
         page.on("pageerror", lambda error: page.errors.append(str(error)))
         page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))

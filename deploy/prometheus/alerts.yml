@@ -8,7 +8,7 @@ groups:
         annotations:
           summary: "The sorter at {{ $labels.instance }} does not answer"
       - alert: SorterNotReady
-        expr: sorter_ready == 0
+        expr: sorter_ready == 0 unless sorter_paused == 1
         for: 30s
         labels: { severity: critical }
         annotations:

@@ -190,7 +190,7 @@ class Engine:
 
     def take_over(self, old: "Engine", *, strictly: bool = False) -> Result:
         """Carry on `old`'s stream."""
-        same = self.continues(old, strictly=strictly)
+        same, cuts = self.continues(old, strictly=strictly), old.oldest_open_line is not None
         result = old.vote(Labelled(old._no_lines)) if same else old._close(records.MODEL_CHANGED)
         self.next_line = old.next_line
         self.describer.take_over(old.describer, same=same)
@@ -202,7 +202,7 @@ class Engine:
             self._unmixing_memory = old._unmixing_memory
             if self.measurer and old.measurer:
                 self.measurer.cells.take_over(old.measurer.cells)
-        else:
+        elif cuts:
             self._object_vote.flag(records.MODEL_CHANGED)
         return result
 

@@ -49,6 +49,15 @@ def test_a_pulse_that_came_with_a_slow_first_answer_does_not_fire_early():
     assert outcome(line) == ([(1, 900, 920)], {"fired": 1})
 
 
+def test_a_pause_drops_what_is_on_its_way_and_keeps_the_safe_state_shut():
+    line = connected("open")
+    fire(line, [1], 1300, 1320)
+    line.paused = True
+    line.run_until(1500 * MS)
+    line.sorter_alive = False
+    assert outcome(line, 3000) == ([], {"missed": 1})
+
+
 def test_an_expired_command_is_dropped():
     line = connected()
     fire(line, [1], 950, 1100)

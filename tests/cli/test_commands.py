@@ -9,10 +9,20 @@ import pytest
 import sorter
 from sorter.bench import machine, workloads
 from sorter_models.classifiers import CLASSIFIERS, Method, linear
-from tests.support import call_sorter, code_blocks, read_image, run_sorter
+from tests.rig.line import stop
+from tests.rig.plant import watching
+from tests.support import (
+    SORTER,
+    call_sorter,
+    code_blocks,
+    free_port,
+    read_image,
+    run_sorter,
+    started,
+)
 
 
-def test_the_readme_and_the_api_page_work_as_written(tmp_path):
+def test_the_readme_the_api_page_and_the_rehearsal_work_as_written(tmp_path):
     [tour] = [block for block in code_blocks("README.md", "sh") if "sorter simulate" in block]
     commands = [line for line in tour.splitlines() if line.startswith("sorter ")]
     for command in commands:
@@ -23,6 +33,23 @@ def test_the_readme_and_the_api_page_work_as_written(tmp_path):
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr
     assert b"lemon" in done.stdout
+
+    [text], port = code_blocks("docs/control.md", "toml"), free_port()
+    text = text.replace("4840", str(free_port())) + f"[publish]\naddress = {port}\n"
+    text += f"[actuator]\naddress = {free_port()}\n[dashboard]\nport = 0"
+    (line := tmp_path / "line.toml").write_text(text)
+    with (
+        started(*SORTER, "actuator", line),
+        started(*SORTER, "run", line) as process,
+        watching(port) as watcher,
+    ):
+        watcher.until(lambda status: status["ready"])
+        call_sorter("control", line, "recipe", "juice")
+        watcher.until(lambda status: status["lines"] > 900)  # more than the recording has
+        status = stop(process, watcher)
+    assert status["rehearsal"] == ["replay", "simulated valves"]
+    assert status["actuator"]["fired"] > 0
+    assert "not citrus" in {item["rule"] for item in watcher.messages["object"]}
 
 
 def test_the_demo_ends_with_its_score_and_picture(tmp_path):

@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,22 @@ from tests.support import SORTER, children_of, free_port, started, wait_until
 
 CHANNELS = 7
 LATE_US = 250_000  # `max_late_ms`, and the time that a busy test may take to note a change
+
+
+def _child_with(process, mark):
+    def has_it(pid):
+        with suppress(OSError):
+            return mark in Path(f"/proc/{pid}/maps").read_text()
+
+    return wait_until(lambda: next(filter(has_it, children_of(process.pid)), None))
+
+
+def dashboard_of(process):
+    return _child_with(process, "history.sqlite")
+
+
+def opcua_of(process):
+    return _child_with(process, "/cryptography/")
 
 
 class Plant:
@@ -56,12 +72,10 @@ class Plant:
         self._lines = self._next_line = 0
 
     def camera_pid(self):
-        children = children_of(self.sorter.pid)
-        return next(pid for pid in children if ".cti" in Path(f"/proc/{pid}/maps").read_text())
+        return _child_with(self.sorter, ".cti")
 
     def dashboard_pid(self):
-        [pid] = set(children_of(self.sorter.pid)) - {self.camera_pid()}
-        return pid
+        return dashboard_of(self.sorter)
 
     def alarm(self, name, words):
         return self.watcher.until(lambda status: words in status["alarms"].get(name, ""))

@@ -3,6 +3,7 @@
  * FILE_CAMERA names a folder that holds:
  *   settings      "name value" rows; see `struct settings`
  *   frames        the payloads, played in a loop; `dark` takes its place behind the shutter
+ *   shown         optional: one payload, which takes the place of all while the file exists
  *   timetable     optional: each frame's trigger time, as int64 nanoseconds from the start
  *   unplugged, hang, crash, paused, lamp_out
  *                 faults, which last while the file exists
@@ -54,6 +55,7 @@ static struct buffer {
 static size_t announced, queue_head, queue_tail;
 static uint32_t registers[REGISTERS];
 static char *frames, *darkness;
+static int64_t dark_frames;
 static int64_t *timetable;
 static int64_t stored_frames, next_frame, started_ns, streaming;
 static char handle;
@@ -153,8 +155,8 @@ int GCWritePort(void *port, uint64_t address, const void *value, size_t *size) {
     switch (address / sizeof *registers) {
     case START:
         timetable = read_whole("timetable", &bytes);
-        darkness = read_whole("dark", &bytes);
-        frames = read_whole(exists("shutter_closed") ? "dark" : "frames", &bytes);
+        darkness = read_whole("dark", &bytes), dark_frames = bytes / set.payload;
+        frames = read_whole("frames", &bytes);
         stored_frames = bytes / set.payload, next_frame = 0, streaming = 1;
         write_number("started", started_ns = now_ns());
         break;
@@ -290,8 +292,13 @@ int EventGetData(void *event, void **out, size_t *size, uint64_t timeout_ms) {
     struct buffer *buffer = queue[queue_head++ % MAX_BUFFERS];
     buffer->frame = next_frame++;
     size_t length = is_incomplete(buffer->frame) ? set.payload / 2 : set.payload;
-    char *frame = exists("lamp_out") ? darkness : frames + buffer->frame % stored_frames * set.payload;
+    int64_t bytes;
+    char *shown = read_whole("shown", &bytes);
+    char *frame = shown ? shown : frames + buffer->frame % stored_frames * set.payload;
+    if (exists("lamp_out")) frame = darkness;
+    if (exists("shutter_closed")) frame = darkness + buffer->frame % dark_frames * set.payload;
     memcpy(buffer->base, frame, length);
+    free(shown);
     uint32_t counter = set.encoder_first + buffer->frame * set.encoder_steps;
     memcpy(buffer->base + set.payload, &counter, sizeof counter);
     out[0] = buffer, out[1] = buffer->owner, *size = 2 * sizeof(void *);

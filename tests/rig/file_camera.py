@@ -79,6 +79,14 @@ class FileCamera:
         if timetable_s is not None:
             (np.asarray(timetable_s) * 1e9).astype(np.int64).tofile(self.folder / "timetable")
 
+    def show(self, frame):
+        """Hold one frame of Mono12 before the lens, as a panel. None takes it away."""
+        if frame is None:
+            (self.folder / "shown").unlink()
+        else:
+            (self.folder / "next").write_bytes(payload(frame, "Mono12", 0))
+            (self.folder / "next").replace(self.folder / "shown")
+
     def fault(self, name, present=True):
         (self.folder / name).touch() if present else (self.folder / name).unlink()
 

@@ -32,6 +32,8 @@ class VirtualLine:
         self._wake = self._arrival = self._position_due = 0
         self.at(0, self._ask_for_heartbeat)
 
+    paused = False
+
     def at(self, t_us, action, *arguments):
         heapq.heappush(self._agenda, (t_us, next(self._order), action, arguments))
 
@@ -85,7 +87,7 @@ class VirtualLine:
     def answer(self, asked_us):
         if self.sorter_alive:
             facts = (self.settings.ejector.all_channels, self.numbering.sent(EJECT), self.outages)
-            state = (self.inspecting, False, self.refusal)
+            state = (self.inspecting, False, self.refusal, self.paused)
             self.send(HEARTBEAT, Heartbeat(asked_us, self.now, *facts, *state))
 
     def eject(self, pulse):

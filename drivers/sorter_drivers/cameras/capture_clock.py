@@ -6,6 +6,7 @@ from operator import itemgetter
 _MEMORY_US = 10_000_000
 _STALE_US = 10_000
 _STALE_FRAMES = 10
+_CATCHING_UP_US = 1_000
 
 
 class CaptureClock:
@@ -18,7 +19,7 @@ class CaptureClock:
 
     def __init__(self) -> None:
         self._hulls: list[list[tuple[int, int]]] = []
-        self._stale = 0
+        self._stale = self._first_late_us = 0
 
     def capture_us(self, tick: int, arrival_us: int, *, awaited: bool) -> int:
         """`awaited` says that the queue was empty, so that this frame cannot have waited in it."""
@@ -34,7 +35,13 @@ class CaptureClock:
         edge = bisect_right(hull, (hull[0][0] + tick) // 2, key=itemgetter(0))
         (x0, y0), (x1, y1) = hull[edge - 1], hull[edge]
         estimate = y0 + (y1 - y0) * (tick - x0) // (x1 - x0)
-        self._stale = self._stale + 1 if awaited and arrival_us - estimate > _STALE_US else 0
+        # On a slow host a fetch from a full queue looks awaited too, but the frames catch up.
+        late_us = arrival_us - estimate
+        self._first_late_us = self._first_late_us if self._stale else late_us
+        is_catching_up = late_us < self._first_late_us - _CATCHING_UP_US
+        self._stale = (
+            self._stale + 1 if awaited and late_us > _STALE_US and not is_catching_up else 0
+        )
         return estimate
 
 

@@ -64,7 +64,7 @@ class Keeper:
             if (place := self._place).get("run") == run:
                 return
             self._follow_alarms({}, place.get("time", time))
-            if place and place.get("state") not in _LAST_STATES:
+            if "run" in place and place.get("state") not in _LAST_STATES:
                 self._event("alarm", "restart", _UNEXPECTED, time, lasts=False)
             self._place = {"run": run, "next": 0, "batch": place.get("batch")}
 

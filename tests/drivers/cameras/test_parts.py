@@ -69,6 +69,14 @@ def test_the_capture_clock_follows_drift_through_jitter_and_stalls():
     assert np.abs(errors[200:]).max() < 100
 
 
+def test_the_capture_clock_holds_while_a_slow_host_catches_up():
+    true_us = 2000 * np.arange(1500)
+    arrivals = np.maximum(true_us, (true_us >= 2e6) * (2_600_000 + 600 * (np.arange(1500) - 1000)))
+    clock = CaptureClock()
+    captures = [clock.capture_us(n, t_us, awaited=True) for n, t_us in enumerate(arrivals.tolist())]
+    assert captures == true_us.tolist()
+
+
 def test_the_capture_clock_notices_a_slower_camera():
     clock, arrivals = CaptureClock(), np.cumsum([1000] * 3000 + [3000] * 100).tolist()
     captures = [clock.capture_us(line, t_us, awaited=True) for line, t_us in enumerate(arrivals)]
