@@ -40,3 +40,11 @@ def running(folder, port):
         yield process
         process.terminate()
         assert "Traceback" not in process.communicate()[1]
+
+
+def too_small_for_gloves(page):
+    """The texts of the buttons and tabs in sight that are under 44 pixels high or wide."""
+    return page.locator("button:visible, nav a:visible").evaluate_all(
+        """all => all.filter(e => e.offsetWidth && Math.min(e.offsetWidth, e.offsetHeight) < 44)
+            .map(e => e.textContent)"""
+    )

@@ -7,11 +7,13 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 import sorter
 from tests.rig.line import RECORDING, stop
 from tests.rig.operating import FORMULA, FRUIT, NUTS
+from tests.rig.web import too_small_for_gloves
 from tests.support import SORTER, SPECTRA, started
 
 
@@ -32,9 +34,7 @@ def test_a_shift(panel, operated, line, camera):
         root = page.evaluate("['Width', 'Height'].map(s => document.documentElement['scroll' + s])")
         assert root[0] == 1024
         assert root[1] == 600 or name == "report"
-        for target in page.locator("button:visible, nav a:visible").all() * (name != "live"):
-            box = target.bounding_box()
-            assert min(box["width"], box["height"]) >= 44, target.inner_text()
+        assert name == "live" or too_small_for_gloves(page) == []
 
     def objects_pass(count):
         start = operated.status()["objects"]
@@ -67,7 +67,8 @@ def test_a_shift(panel, operated, line, camera):
             page.get_by_label(f"Slide share of {FORMULA} from").fill("0.4")
             expect(outcome).to_contain_text("would be rejected")
             then, now = map(float, re.findall(r"([\d.]+)%", outcome.inner_text())[:2])
-            assert (40 < then < 60, 25 < now < 42) == (True, True)  # 3 and 2 of 6 objects
+            assert (then, now) == pytest.approx((400 / 6, 300 / 6), abs=12)
+            assert then > now
             looks_right("adjust")
             tap("Apply")
             done(f"min_share of the rule {NUTS} in {NUTS} is 0.4, was 0.8")

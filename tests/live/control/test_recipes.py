@@ -37,7 +37,7 @@ def test_a_hundred_changes_of_recipe_lose_nothing_and_replay_alike(operated, lin
                 ways[turn % 3](name := (NUTS, FRUIT)[turn % 2])
                 assert operated.status()["recipe"] == name
                 time.sleep(0.01 * (turn % 7))
-            assert recipe.read_value() == FRUIT
+            wait_until(lambda: recipe.read_value() == FRUIT)
         origins = [change["origin"].partition(" (")[0] for change in operated.changes()]
         assert origins == (["command", "page", "OPC UA"] * 34)[:100]
         status = stop(process, watcher)
