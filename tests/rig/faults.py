@@ -54,6 +54,9 @@ class Plant:
         dashboard = [f"port = {self.page_port}", *dashboard]
         source = ["timeout_s = 0.5", "buffers = 4000"]
         self.line.write(ejector, self.module.table(), *tables, source=source, dashboard=dashboard)
+        return self.switch_on(command)
+
+    def switch_on(self, command=SORTER):
         self._modbus.enter_context(self.module)
         self._start_actuator()
         self._start_sorter(command)

@@ -52,14 +52,16 @@ class Operated:
         (line.folder / "password").write_text(PASSWORD + "\n")
         self.opcua_table = f'[opcua]\nport = {self.opcua_port}\npassword_file = "password"\n'
 
-    def write(self, *tables, rate=RATE, dashboard=()):
+    def write(self, *tables, rate=RATE, dashboard=(), source=()):
         ejector = f"[belt]\nspeed_mm_s = {rate}\nwidth_mm = 70\n"
         ejector += "[ejector]\nnozzle_distance_mm = 200\nchannels = 7\nvalve_delay_ms = 3"
         self.line.camera.load(self.line.played, rate=rate, dark=0 * self.line.played + 100)
         dashboard = (
             ["enabled = false"] if dashboard is None else [f"port = {self.page_port}", *dashboard]
         )
-        self.line.write(ejector, RECIPES, *tables, source=["buffers = 4000"], dashboard=dashboard)
+        self.line.write(
+            ejector, RECIPES, *tables, source=["buffers = 4000", *source], dashboard=dashboard
+        )
         self.edit('model = "fruit.model"', f'recipe = "{FRUIT}"')
 
     def edit(self, old, new):
