@@ -11,8 +11,6 @@ from sorter.cli import options
 from sorter.cli.command import Command
 from sorter.cli.console import print_table, print_values, progress_display
 
-_STEADY_SHARE = 0.98
-
 
 class TrainCommand(Command):
     """Names the classifiers only when help is asked for: their table is slow to import."""
@@ -101,6 +99,7 @@ def train(
 ) -> None:
     """Teach a model classes and values, from recordings and tables."""
     import sorter
+    from sorter.teaching.training import dependence_on_light
 
     inputs = options.labelled_inputs(
         scans, masks, mask_names, classes, background, dark, white, has_values=bool(values)
@@ -138,11 +137,8 @@ def train(
     parts = [*[model.method] * has_classes, *model.value_names]
     print(f"Wrote {out}: {', '.join(parts)}, foreground {model.foreground.kind}{data}.")
     print(f"One core here labels {model.training['lines_per_second']:,} lines/s with it.")
-    if (kept := model.training["kept_in_other_light"]) < _STEADY_SHARE:
-        print(
-            f"It depends on the light: with a quarter less or more, only {kept:.0%} of the goods "
-            "keep their label. Calibrate often."
-        )
+    if caution := dependence_on_light(model):
+        print(caution)
     if model.pieces:
         print(f"It splits clumps into pieces of about {model.pieces.typical_pixels:,.0f} pixels.")
     elif model.foreground.kind != "none":

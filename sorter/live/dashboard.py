@@ -19,6 +19,7 @@ from sorter.web.live.belt_view import Scenery
 from sorter.web.live.line_watch import Wiring
 
 if TYPE_CHECKING:
+    from sorter.live.control.cookbook import Cookbook
     from sorter.sorting.line_path import Setup
 
 _RESTART_S, _STOP_S, _SEND_S = 2, 15, 0.05
@@ -57,7 +58,7 @@ class DashboardProcess:
         self._wiring = Wiring(address, acquisition.layout, memory, *log_files, state)
         self._start()
 
-    def show(self, setup: "Setup", fields: dict[str, str], swapping: dict[str, Any]) -> None:
+    def show(self, setup: "Setup", book: "Cookbook", swapping: dict[str, Any]) -> None:
         model, grid = setup.model, setup.model.wavelengths_nm
         camera_grid = setup.calibration.wavelengths_nm
         facts = {
@@ -68,9 +69,9 @@ class DashboardProcess:
             "wavelengths_nm": None if grid is None else grid.tolist(),
             "camera_wavelengths_nm": None if camera_grid is None else camera_grid.tolist(),
         }
-        level = model.training.get("belt_level")
+        level, fields = model.training.get("belt_level"), book.feed.fields
         self._scenery = Scenery(
-            setup.calibration, setup.references, fields, facts, level, setup.rules
+            setup.calibration, setup.references, fields, facts, level, setup.rules, book.written
         )
         if self._worker:
             self._outbox.put(self._scenery)

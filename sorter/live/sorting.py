@@ -54,7 +54,7 @@ def sort_line(
     book = Cookbook.read(path, settings, feed, Shelf(stations.state))
     journal = Journal(stations.state, outputs.chronicle)
     first = book.as_written(recipe := book.recipe(journal.values))
-    with errors_of(first.recipe), user_errors(first.model):
+    with errors_of(book.title(recipe)), user_errors(first.model):
         decider = Decider(book.setup(recipe, {}), settings, feed.source.format, now_us, cuts=True)
     name = settings.name or path.stem
     facts = {"name": name, "simulated": feed.simulated, "rehearsal": _stand_ins(settings)}
@@ -158,7 +158,7 @@ class _Chores:
             chooser = self.chooser
             facts = {"file": model_name(chooser.model.id), "swaps": self.decider.swaps}
             facts |= {"id": chooser.model.id, "recipe": chooser.recipe}
-            dashboard.show(self.decider.setup, chooser.book.feed.fields, facts)
+            dashboard.show(self.decider.setup, chooser.book, facts)
 
     def _reload(self) -> None:
         try:

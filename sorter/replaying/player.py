@@ -1,6 +1,5 @@
 """Playing one recording through the service, as a camera would."""
 
-import logging
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,7 +8,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from msgspec.structs import replace
 
 from sorter.errors import SorterError
 from sorter.progress import Progress
@@ -17,7 +15,6 @@ from sorter.recordings.recording import Recording
 from sorter.replaying.files import replay_files, write_overview
 from sorter.replaying.outcome.witness import Witness
 from sorter.replaying.rerun import Rerun
-from sorter.replaying.timeline import Timeline
 from sorter.replaying.wishes import Wishes
 from sorter.settings.recipes import for_recipe
 from sorter.settings.schema import LineSettings
@@ -32,8 +29,6 @@ from sorter_drivers.envi.sidecars import read_timing
 from sorter_drivers.lines import now_us
 from sorter_drivers.playback import Playback
 from sorter_drivers.simulator.belt import SimulatedBelt
-
-log = logging.getLogger("sorter")
 
 
 @dataclass
@@ -63,13 +58,12 @@ class Player:
 
     def play(self, recording: Recording, folder: Path | None, truth: Mask | None) -> dict[str, Any]:
         rerun = Rerun(recording, self.wishes, enabled=self.passes == 1)
-        setup, settings = rerun.first_setup(), self._settings_for(rerun)
+        setup, settings = rerun.first_setup(), rerun.settings(actuated=bool(self.actuator))
         has_belt = bool(self.settings and self.settings.belt)
         steady = isinstance(recording.store, SimulatedBelt) or has_belt
         source = Playback(recording.store, self.rate, self.passes, rerun.timing, steady)
         if settings.belt and not (self.rate and has_belt):  # a recorded belt keeps its own pace
-            timed = replace(self.settings or settings, belt=settings.belt)
-            rerun.timeline = Timeline(timed, recording.pixels, rerun.timing)
+            rerun.keep_time(settings)
             ejectors = (for_recipe(settings, name).ejector for name in self.wishes.models or [None])
             waits = any(e and (e.prefer == "yield" or e.mode == "patches") for e in ejectors)
             rerun.singly = bool(truth or waits)
@@ -141,12 +135,3 @@ class Player:
             outcome.write_trade_off(
                 folder, summary["recording"] + " (simulated)" * summary["simulated"]
             )
-
-    def _settings_for(self, rerun: Rerun) -> LineSettings:
-        """Where the settings file has no belt, it is the recorded run's."""
-        settings = self.settings or LineSettings()
-        belt = settings.belt or (rerun.start.belt if rerun.start else None)
-        if belt and belt.encoder == "counter" and not (rerun.timing or self.actuator):
-            log.info("the recording has no encoder positions, so the belt is taken at top speed")
-            belt = replace(belt, encoder="none", mm_per_step=None)
-        return replace(settings, source=None, belt=belt)

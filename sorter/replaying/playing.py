@@ -17,9 +17,11 @@ from sorter.replaying.player import Player
 from sorter.replaying.spreading import on_cluster, on_cores
 from sorter.replaying.wishes import Wishes
 from sorter.settings.reading import read_settings
+from sorter.settings.saved import read_saved, with_saved
 from sorter.settings.schema import LineSettings, Link
 from sorter.teaching.labelled import MaskNames, gather
 from sorter.wire.actuator_link import actuator_link
+from sorter.wire.control import state_folders
 from sorter.wire.publisher import publishing
 from sorter_drivers.cubes.masks import Mask
 from sorter_drivers.envi.cube import Cube
@@ -67,7 +69,7 @@ def replay(
     """
     if isinstance(recordings, Recording | str | PathLike):
         recordings = [recordings]
-    settings = read_settings(Path(config)) if config else None
+    settings = _read_config(Path(config), recipe) if config else None
     if recipe is not None and not settings:
         raise SorterError("--recipe needs the file that has it; add --config")
     opened = [as_recording(recording) for recording in recordings]
@@ -110,6 +112,15 @@ def replay(
                 on_cluster(work, cluster, progress) if cluster else on_cores(work, cores, progress)
             )
         return list(map(player.play, opened, folders, truths))
+
+
+def _read_config(path: Path, recipe: str | None) -> LineSettings:
+    """With the recipes that its line's teaching page has saved."""
+    settings = read_settings(path)
+    state = next((at for at in state_folders(path, settings.state) if os.access(at, os.R_OK)), None)
+    if state and (settings.model or settings.recipes or recipe):
+        return with_saved(settings, read_saved(state))
+    return settings
 
 
 def _truths(

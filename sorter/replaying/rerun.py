@@ -74,6 +74,20 @@ class Rerun:
         self._first = Setup(model, recording.calibration, recording.references, rules)
         return self._with_settings(self._first, recipe, start)
 
+    def settings(self, *, actuated: bool = False) -> LineSettings:
+        """Where the settings file has no belt, it is the recorded run's."""
+        settings = self._wishes.settings or LineSettings()
+        belt = settings.belt or (self.start.belt if self.start else None)
+        if belt and belt.encoder == "counter" and not (self.timing or actuated):
+            log.info("the recording has no encoder positions, so the belt is taken at top speed")
+            belt = msgspec.structs.replace(belt, encoder="none", mm_per_step=None)
+        return msgspec.structs.replace(settings, source=None, belt=belt)
+
+    def keep_time(self, settings: LineSettings) -> None:
+        """Go by the times of the recorded lines. `settings` are those that it gave."""
+        timed = msgspec.structs.replace(self._wishes.settings or settings, belt=settings.belt)
+        self.timeline = Timeline(timed, self._recording.pixels, self.timing)
+
     def trim(self, batch: Batch, decider: Decider) -> tuple[Batch, bool]:
         """The head of `batch` up to the next event, and whether the live run sorted those lines."""
         first = batch.stamps[0].line

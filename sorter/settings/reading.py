@@ -32,7 +32,10 @@ _SLIPS = {
 @user_errors()
 def read_settings(path: Path) -> LineSettings:
     """Paths in the file are relative to it."""
+    return parse_settings(read_text(path, 1 << 20), path)
 
+
+def parse_settings(text: str, path: Path) -> LineSettings:
     def to_path(kind: type, value: object) -> Path:
         if not isinstance(value, str) or "\0" in value:
             raise TypeError("Expected a path in quotes")
@@ -45,7 +48,6 @@ def read_settings(path: Path) -> LineSettings:
             return bool(msgspec.convert(table, Recipe, dec_hook=to_path))
         return False
 
-    text = read_text(path, 1 << 20)
     try:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

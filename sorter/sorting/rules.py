@@ -2,7 +2,7 @@
 
 import difflib
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import msgspec
@@ -103,10 +103,6 @@ def check_rules(
         _require_known(
             number, "value", [] if rule.value is None else [rule.value], [*model.value_names]
         )
-        if UNKNOWN_NAME in (*rule.labels, rule.contains) and not model.unknown:
-            log.warning(
-                "rule %d is about unknown material, which this model does not detect", number
-            )
         keys = set(msgspec.to_builtins(rule)) - {"action", "name", "label"}
         if not belt and (in_mm := [key for key in keys if key.endswith("_mm")]):
             raise SorterError(f"rule {number}: `{min(in_mm)}` needs the table [belt]")
@@ -115,18 +111,21 @@ def check_rules(
                 f'rule {number}: `{min(keys)}` is about objects, and mode = "{ejector.mode}" has '
                 "only pixels; use `label`"
             )
-    _warn_of_unsaid(rules)
+    for doubt in doubts_about(rules, model):
+        log.warning("%s", doubt)
 
 
-def _warn_of_unsaid(rules: Sequence[Rule]) -> None:
+def doubts_about(rules: Sequence[Rule], model: Model) -> Iterator[str]:
+    for number, rule in enumerate(rules, 1):
+        if UNKNOWN_NAME in (*rule.labels, rule.contains) and not model.unknown:
+            yield f"rule {number} is about unknown material, which this model does not detect"
     said = {rule.value for rule in rules if rule.outside}
     has_last_resort = any(set(msgspec.to_builtins(rule)) <= {"action", "name"} for rule in rules)
     if not (None in said or has_last_resort):
         for name in sorted({rule.value for rule in rules if rule.value} - said):
-            log.warning(
-                "a piece whose spectrum lies outside what %r was taught on meets no bound, and may "
-                "be accepted; say where it goes, in a rule with `outside = true`",
-                name,
+            yield (
+                f"a piece whose spectrum lies outside what {name!r} was taught on meets no bound, "
+                "and may be accepted; say where it goes, in a rule with `outside = true`"
             )
 
 

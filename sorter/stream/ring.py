@@ -198,7 +198,7 @@ class RingReader(_Memory):
         copy: Array = self._frames[wanted % slots, :, pixels]
         return copy if counters[_RESERVED] - wanted[0] <= slots else None
 
-    def next_lines(self, count: int, patience_s: float) -> Iterator[Array]:
+    def next_lines(self, count: int, patience_s: float) -> Iterator[Batch]:
         """For an onlooker: copies of the lines from now on. It ends early if none comes so long."""
         self.skip_unread()
         deadline = time.monotonic() + patience_s
@@ -209,7 +209,7 @@ class RingReader(_Memory):
             frames, deadline = batch.frames.copy(), time.monotonic() + patience_s
             if self.release(batch):
                 count -= len(frames)
-                yield frames
+                yield Batch(frames, batch.stamps)
 
     def skip_unread(self) -> None:
         self._read = self._counters[_WRITTEN]

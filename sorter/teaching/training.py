@@ -43,7 +43,7 @@ from sorter_models.values.methods import parse_method
 
 log = logging.getLogger("sorter")
 
-_FEW_SPECTRA = 3
+_FEW_SPECTRA, _STEADY_SHARE = 3, 0.98
 _USUAL_PIXELS = 640  # for timing a model that has seen no camera
 
 
@@ -142,6 +142,15 @@ def train(
     return replace(model, training=json.loads(json.dumps(model.training | provenance)))
 
 
+def dependence_on_light(model: Model) -> str | None:
+    if (kept := model.training["kept_in_other_light"]) >= _STEADY_SHARE:
+        return None
+    return (
+        f"It depends on the light: with a quarter less or more, only {kept:.0%} of the goods keep "
+        "their label. Calibrate often."
+    )
+
+
 def _words(steps: Sequence[str]) -> tuple[str, ...]:
     return tuple(steps.split(",") if isinstance(steps, str) else steps)
 
@@ -200,11 +209,19 @@ def _fit_pixels(
         by_angle = samples.from_library and len(samples.names) > 1 and choices.foreground != "class"
         fallback = "svm" if choices.kernel else "sam" if by_angle else "gml"
         model = fitted(replace(choices, classifier=fallback))  # which raises for a bad option
-        log.warning("there are too few samples to compare methods, so this is %s", fallback)
+        log.warning(
+            "there are too few samples to compare methods, so this is %s; label more of each "
+            "class, in several places",
+            fallback,
+        )
     else:
         model = fitted(choices)
     if (rate := model.training["lines_per_second"]) < wanted_rate:
-        log.warning("one core here holds %d lines/s with this model, not %g", rate, wanted_rate)
+        log.warning(
+            "one core here holds %d lines/s with this model, not %g; choose a faster classifier, "
+            "such as lda, or run the camera slower",
+            *(rate, wanted_rate),
+        )
     return model, chosen
 
 

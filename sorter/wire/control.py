@@ -17,6 +17,7 @@ from msgspec import Meta, Struct
 
 from sorter.errors import PassingError, SorterError
 from sorter.settings.reading import read_settings
+from sorter.settings.schema import Rule
 from sorter_drivers.settings import Count, Index
 
 SOCKET = "control"
@@ -61,6 +62,20 @@ class Model(_Command, frozen=True):
     path: str | None  # None goes back to the one before
 
 
+class Save(_Command, frozen=True):
+    """Adds a recipe to the line's own, or replaces one that was added so."""
+
+    name: str
+    path: str  # of its model
+    rules: tuple[Rule, ...] = ()
+    min_pixels: Index | None = None
+    object_pixels: Index | None = None
+
+
+class Remove(_Command, frozen=True):
+    name: str  # of a saved recipe
+
+
 class Undo(_Command, frozen=True):
     number: Count | None = None  # None is the last one that can be undone
 
@@ -90,6 +105,8 @@ Command = (
     | Tune
     | Threshold
     | Model
+    | Save
+    | Remove
     | Undo
     | Reference
     | Valve

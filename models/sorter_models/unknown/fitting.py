@@ -74,6 +74,16 @@ def fit_detector(
     )
 
 
+def more_sensitive(detector: UnknownDetector, factor: float) -> UnknownDetector:
+    """As if it had been fitted with that many times its sensitivity."""
+    rounding = np.array([0, _ROUNDING], np.float32)
+    return replace(
+        detector,
+        residual_limit=(detector.residual_limit - rounding) / np.float32(factor) + rounding,
+        distance_limits=detector.distance_limits / np.float32(factor),
+    )
+
+
 def _own_distances(distances: Floats, owners: Integers, targets: Integers) -> Floats:
     least: Floats = np.where(owners == targets[:, None], distances, np.inf).min(axis=1)
     return least

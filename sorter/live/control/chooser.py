@@ -13,11 +13,14 @@ from sorter.live.control.journal import PAUSED, RECIPE, Change, Journal, Topic, 
 from sorter.live.control.wording import describe
 from sorter.live.feeds import Feed
 from sorter.settings.recipes import errors_of
+from sorter.settings.saved import saved_file
 from sorter.sorting.decider import Decider
 from sorter.sorting.engine import Engine
 from sorter.sorting.line_path import Setup
 from sorter.stream.run import Run
 from sorter_drivers.errors import DriverError
+from sorter_drivers.staging import staged_file
+from sorter_drivers.text import read_text
 
 FILE = "line.toml"  # as the origin of a change
 
@@ -113,6 +116,30 @@ class Chooser:
         shelf.put(file)
         return self.choose(topic, file.id, origin)
 
+    def save(
+        self, name: str, text: str | None, origin: str, undoes: int | None = None
+    ) -> Change | None:
+        """`text` is the recipe's file, and None removes it. What was chosen for it lapses."""
+        book, file = self.book.saving(name, text), saved_file(self.book.shelf.state, name)
+        if name == self.recipe and not text:
+            raise SorterError(f"{name} is in use; change to another recipe first")
+        before = read_text(file, 1 << 20) if file.exists() else None
+        lapsed = {t: "the recipe was saved again" for t in self.choices if t.recipe == name}
+        if text == before and not lapsed:
+            return None
+        choices = {topic: value for topic, value in self.choices.items() if topic not in lapsed}
+        if text:
+            self._decider.prepare(book.setup(name, choices))
+            with staged_file(file) as copy:
+                copy.write_text(text, encoding="utf-8")
+        else:
+            file.unlink(missing_ok=True)
+        self._swap(book, self.recipe, choices)
+        self._drop(lapsed)
+        words = f"recipe {name} {'removed' if not text else 'replaced' if before else 'saved'}"
+        topic = Topic("saved", key=name)
+        return self.journal.add(origin, words, topic, (before, text, text), undoes)
+
     def use_feed(self, feed: Feed) -> None:
         self._swap(replace(self.book, feed=feed), self.recipe, self.choices)
 
@@ -162,7 +189,7 @@ class Chooser:
 
     def _prepare(self, book: Cookbook, recipe: str, choices: Choices) -> tuple[Setup, Engine]:
         settings = book.as_written(recipe)
-        with errors_of(settings.recipe), user_errors(settings.model):
+        with errors_of(book.title(recipe)), user_errors(settings.model):
             setup = book.setup(recipe, choices)
             return setup, self._decider.prepare(setup)
 

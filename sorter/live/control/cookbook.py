@@ -15,8 +15,9 @@ from sorter.live.control.journal import RECIPE, Topic, Value
 from sorter.live.feeds import Feed, open_calibrated_feed
 from sorter.recordings.compatibility import compare_scales
 from sorter.settings import recipes
-from sorter.settings.reading import read_settings, required
-from sorter.settings.schema import LineSettings, Rule, Sorting
+from sorter.settings.reading import parse_settings, read_settings, required
+from sorter.settings.saved import read_saved, saved_file, with_saved
+from sorter.settings.schema import LineSettings, Recipe, Rule, Sorting
 from sorter.sorting.ejecting.geometry import check_geometry
 from sorter.sorting.line_path import Setup
 from sorter_drivers.cameras.conditions import differences
@@ -49,12 +50,16 @@ class Shelf:
     """Copies of the models that were chosen, so that their files may go."""
 
     def __init__(self, state: Path) -> None:
-        self._folder = state / "models"
+        self.state, self._folder = state, state / "models"
         self._last: ModelFile | None = None
 
     def put(self, file: ModelFile) -> None:
         with staged_file(self._folder / file.id) as copy:
             copy.write_bytes(file.data)
+
+    @staticmethod
+    def path_from_recipes(file: ModelFile) -> Path:
+        return Path("..", "models", file.id)
 
     def get(self, id: str) -> ModelFile:
         if not self._last or self._last.id != id:
@@ -67,15 +72,18 @@ class Cookbook:
     """All models are read at once, so a later change to a file cannot spoil a change of recipe."""
 
     path: Path
-    settings: LineSettings
+    written: LineSettings  # in line.toml
+    saved: dict[str, Recipe]  # from the teaching page
+    settings: LineSettings  # both together
     feed: Feed
     models: dict[str, ModelFile]  # by recipe; a line without recipes has only the default
     shelf: Shelf
 
     @classmethod
-    def read(cls, path: Path, settings: LineSettings, feed: Feed, shelf: Shelf) -> "Cookbook":
+    def read(cls, path: Path, written: LineSettings, feed: Feed, shelf: Shelf) -> "Cookbook":
         if not feed.calibration:
             raise SorterError(f"{path}: the source has no references; name them under [references]")
+        settings = with_saved(written, saved := read_saved(shelf.state))
         paths = {name: recipe.model for name, recipe in settings.recipes.items()}
         paths = paths or {recipes.DEFAULT: required(settings.model, "`model`", path)}
         files: dict[Path, ModelFile] = {}
@@ -85,7 +93,29 @@ class Cookbook:
                     files[file] = ModelFile.read(file)
                     if feed.references:
                         compare_scales(files[file].model, {"the white reference": 1})
-        return cls(path, settings, feed, {name: files[p] for name, p in paths.items()}, shelf)
+        models = {name: files[file] for name, file in paths.items()}
+        return cls(path, written, saved, settings, feed, models, shelf)
+
+    def saving(self, name: str, text: str | None) -> "Cookbook":
+        """With that text as the saved recipe's file, or without the recipe."""
+        if name in self.models and name not in self.saved:
+            raise SorterError(f"the recipe {name} belongs to line.toml, which is never written")
+        saved, models = dict(self.saved), dict(self.models)
+        if text:
+            saved |= parse_settings(text, saved_file(self.shelf.state, name)).recipes
+            models[name] = self.shelf.get("/".join(saved[name].model.parts[-2:]))
+        elif saved.pop(name, None):
+            del models[name]
+        else:
+            raise SorterError(f"no recipe {name!r} was saved")
+        settings = with_saved(self.written, saved)
+        return Cookbook(self.path, self.written, saved, settings, self.feed, models, self.shelf)
+
+    def title(self, recipe: str) -> str | None:
+        """For errors."""
+        if recipe in self.saved:
+            return f"{recipe} (saved as {saved_file(self.shelf.state, recipe)})"
+        return self.as_written(recipe).recipe
 
     def read_again(self) -> "Cookbook":
         settings = read_settings(self.path)

@@ -11,13 +11,14 @@ import msgspec
 
 from sorter.errors import SorterError
 from sorter.live.control.chooser import Chooser
-from sorter.live.control.cookbook import rule_text
+from sorter.live.control.cookbook import ModelFile, rule_text
 from sorter.live.control.journal import BATCH, PAUSED, RECIPE, Change, Topic
 from sorter.live.control.overview import can_undo, overview
 from sorter.live.control.references import ReferenceTaker
 from sorter.live.control.wording import describe
 from sorter.settings import recipes
-from sorter.settings.schema import Rule
+from sorter.settings.saved import recipe_text
+from sorter.settings.schema import Recipe, Rule
 from sorter.sorting.decider import Decider
 from sorter.sorting.matching import bounds_of
 from sorter.stream.outputs import Outputs
@@ -101,6 +102,14 @@ class Desk:
                 return chooser.choose(topic, _whole(value), origin)
             case control.Model(path):
                 return chooser.use_model(Path(path) if path else None, origin)
+            case control.Save(name, path, rules, min_pixels, object_pixels):
+                recipes.check_name(name, "recipe")
+                shelf, file = chooser.book.shelf, ModelFile.read(Path(path))
+                shelf.put(file)
+                new = Recipe(shelf.path_from_recipes(file), rules, min_pixels, object_pixels)
+                return chooser.save(name, recipe_text(name, new), origin)
+            case control.Remove(name):
+                return chooser.save(name, None, origin)
         assert isinstance(command, control.Reference)
         kind, before = command.kind, self._references.in_use(command.kind)
         with self._holding_fire():
@@ -122,6 +131,9 @@ class Desk:
             return self._pause(bool(change.before), origin, change.number)
         with self._chooser.turn:
             can_undo(self._journal.changes, change.number)  # another may have had its turn
+            if topic.what == "saved":
+                earlier = None if change.before is None else str(change.before)
+                return self._chooser.save(topic.key or "", earlier, origin, change.number)
             if topic.what != "reference":
                 if topic == RECIPE:
                     recipes.for_recipe(self._chooser.book.settings, str(change.before))

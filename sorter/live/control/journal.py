@@ -26,7 +26,7 @@ _REMEMBERED = 1000
 class Topic(Struct, frozen=True, omit_defaults=True):
     """Something that can be chosen."""
 
-    what: Literal["recipe", "paused", "batch", "model", "tuning", "threshold", "reference"]
+    what: Literal["recipe", "paused", "batch", "model", "tuning", "threshold", "reference", "saved"]
     recipe: str | None = None  # None where it holds for all
     key: str | None = None
     rule: str | None = None  # as line.toml has it, in JSON

@@ -28,6 +28,7 @@ def overview(chooser: Chooser, references: ReferenceTaker) -> dict[str, Any]:
     return {
         "recipe": written.recipe,
         "recipes": list(book.settings.recipes),
+        "saved": list(book.saved),
         "labels": sorted({*labels, UNKNOWN_NAME, MIXED_NAME}),
         "actions": sorted({REJECT, *(rule.action for rule in rules), *(o.name for o in outlets)}),
         "rules": [

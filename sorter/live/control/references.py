@@ -95,7 +95,7 @@ class ReferenceTaker:
     def _capture(self, *, dark: bool) -> Array:
         try:
             self._move_shutter(closed=dark)
-            blocks = [*self._ring.next_lines(_LINES, _PATIENCE_S)]
+            blocks = [batch.frames for batch in self._ring.next_lines(_LINES, _PATIENCE_S)]
         finally:
             self._move_shutter(closed=False)
         if sum(map(len, blocks)) < _LINES:

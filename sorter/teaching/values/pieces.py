@@ -44,11 +44,15 @@ class Found:
         return int(there[0]) if len(there) else None
 
     def point_in(self, piece: int) -> tuple[int, int]:
-        """The middle of its run that lies nearest its centre, which a bent piece may not hold."""
-        _, lines, starts, stops = self.runs[self.runs[:, 0] == piece].T
-        points = np.stack([lines, (starts + stops - 1) // 2], axis=1)
-        line, pixel = points[np.square(points - self.centres[piece]).sum(axis=1).argmin()].tolist()
-        return line, pixel
+        return point_in(self.runs, piece, self.centres[piece])
+
+
+def point_in(runs: Integers, piece: int, centre: Floats) -> tuple[int, int]:
+    """The middle of its run that lies nearest its centre, which a bent piece may not hold."""
+    _, lines, starts, stops = runs[runs[:, 0] == piece].T
+    points = np.stack([lines, (starts + stops - 1) // 2], axis=1)
+    line, pixel = points[np.square(points - centre).sum(axis=1).argmin()].tolist()
+    return line, pixel
 
 
 def find_pieces(model: Model, recording: Recording, sorting: Sorting, progress: Progress) -> Found:

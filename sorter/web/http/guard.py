@@ -12,7 +12,7 @@ from sorter.web.http.access import Access, is_address, user_at
 
 _COOKIE = "sorter-token"
 _OPEN_PATHS = ("/healthz", "/readyz")
-_CONTROLS = ("/api/control", "/api/acknowledge", "/api/teach/use")
+_CONTROLS = ("/api/control", "/api/acknowledge", "/api/teach/use", "/api/teach/recipe")
 _NOT_THE_OWNER = (
     "Without a token, only the user who runs the line may control it. Set `token_file` under "
     "[dashboard]."

@@ -7,7 +7,7 @@ import numpy as np
 
 from sorter.pictures.colours import false_colour_bands
 from sorter.recordings.references import References
-from sorter.settings.schema import Rule
+from sorter.settings.schema import LineSettings, Rule
 from sorter.stream.ring import Batch
 from sorter_models.arrays import Array, Floats
 from sorter_models.sensor.calibration import Calibration
@@ -26,6 +26,7 @@ class Scenery:
     model: dict[str, Any]  # as the page gets it
     belt_level: float | None  # the empty belt's mean reflectance in training
     rules: tuple[Rule, ...]
+    settings: LineSettings  # as line.toml has them
 
 
 class BeltView:

@@ -26,7 +26,7 @@ def live_routes(watch: LineWatch) -> list[Route]:
 
     def command(query: Query, body: bytes) -> Any:
         wanted: control.Command = msgspec.json.decode(body, type=control.Command)
-        if isinstance(wanted, control.Model):  # its path could lead anywhere
+        if isinstance(wanted, control.Model | control.Save):  # its path could lead anywhere
             raise SorterError("choose a model on the teaching page")
         return watch.command(wanted, query[ORIGIN])
 

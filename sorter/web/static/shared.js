@@ -59,3 +59,15 @@ export async function loadPalette() {
     }
   }
 }
+
+export const tidy = (value) => +value.toPrecision(10);
+
+// A number between a minus and a plus, for gloves.
+export function stepper(label, value, stepOf, changed) {
+  const input = element("input", { type: "number", step: "any", value: value ?? "", ariaLabel: label, oninput: changed });
+  const button = (sign, text) => {
+    const onclick = () => ((input.value = tidy(Number(input.value) + sign * stepOf())), changed());
+    return element("button", { type: "button", ariaLabel: `${sign < 0 ? "Lower" : "Raise"} ${label}`, onclick }, text);
+  };
+  return [input, button(-1, "−"), input, button(1, "+")];
+}

@@ -1,86 +1,71 @@
-"""Training for the teaching page, in a process that gives way to the line."""
+"""Starting a training, and keeping what came of it."""
 
-import os
+import hashlib
 import threading
 from contextlib import closing
 from dataclasses import dataclass, field
-from multiprocessing.connection import Connection
-from pathlib import Path
+from secrets import token_hex
 from typing import Any
 
-import sorter
+import msgspec
+
 from sorter.errors import SorterError
-from sorter.progress import Progress
+from sorter.settings.schema import LineSettings
 from sorter.stream.worker import Worker
+from sorter.web.teaching.training import Goods, Task, Work, train_for_page
+from sorter.web.teaching.workspace import Workspace
+from sorter_models.model import Model
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Lesson:
-    task: str = ""
-    share: float | None = None
-    running: bool = False
-    error: str | None = None
-    scores: dict[str, Any] = field(default_factory=dict)
+    """A finished training. `report` is for the page."""
+
+    task: Task
+    model: Model
+    report: dict[str, Any]
+    material: str  # a digest of what it was taught
+    id: str = field(default_factory=token_hex)
 
 
 class Teacher:
-    """One training at a time. `model` is the last one's outcome."""
+    """One training at a time."""
 
-    def __init__(self) -> None:
-        self.lesson = Lesson()
-        self.model: sorter.Model | None = None
-        self._lock = threading.Lock()
+    def __init__(self, files: Workspace) -> None:
+        self.work = Work()
+        self.lesson: Lesson | None = None
+        self._files, self._lock = files, threading.Lock()
 
-    def start(self, scans: list[tuple[Path, Path]], classifier: str, split: bool) -> None:
-        if not scans:
-            raise SorterError("nothing is labelled yet; paint some pixels of each class first")
+    def start(self, classifier: str, goods: Goods, line: LineSettings) -> None:
+        taught, assayed, material = self.material()
+        if not taught:
+            raise SorterError(
+                "nothing is labelled yet, tests aside; paint some pixels of each class first"
+            )
+        task = Task(self._files.folder, taught, assayed, classifier, goods, line)
         with self._lock:
-            if self.lesson.running:
+            if self.work.running:
                 raise SorterError("a model is being trained already; wait for it")
-            self.lesson = Lesson("Starting", running=True)
-        threading.Thread(target=self._attend, args=(scans, classifier, split), daemon=True).start()
+            self.work = Work("Starting", running=True)
+        threading.Thread(target=self._attend, args=(task, material), daemon=True).start()
 
-    def _attend(self, *task: object) -> None:
+    def material(self) -> tuple[list[str], list[str], str]:
+        """The recordings that teach classes, those that teach values, and a digest of both."""
+        files, notes = self._files, self._files.notebook.read()
+        names = [name for name in files.recordings() if notes.role(name) == "teach"]
+        masked = [name for name in names if files.mask_path(name).exists()]
+        taught = {n: files.mask_revision(n) for n in masked if files.read_mask(n).labels.any()}
+        results = {n: [p for p in notes.numbered.get(n, ()) if p.results] for n in names}
+        assayed = {name: pieces for name, pieces in results.items() if pieces}
+        digest = hashlib.sha256(msgspec.json.encode([taught, assayed])).hexdigest()
+        return [*taught], [*assayed], digest
+
+    def _attend(self, task: Task, material: str) -> None:
         try:
-            with closing(Worker("training", _train, *task)) as worker:
-                while isinstance(news := worker.outcome(None), Lesson):
-                    self.lesson = news
-            self.model, scores = news
-            self.lesson = Lesson(scores=scores)
+            with closing(Worker("training", train_for_page, task)) as worker:
+                while isinstance(news := worker.outcome(None), Work):
+                    self.work = news
+            model, report = news
+            self.lesson, self.work = Lesson(task, model, report, material), Work()
         except SorterError as error:
-            self.lesson = Lesson(error=str(error))
-
-
-def _train(
-    owner: Connection, scans: list[tuple[Path, Path]], classifier: str, split: bool
-) -> tuple["sorter.Model", Any]:
-    def progress(task: str, done: int, total: int) -> None:
-        owner.send(Lesson(task, done / total if total else None, running=True))
-
-    os.nice(15)
-    model = sorter.train(
-        scans=scans, classifier=classifier, object_classifier="auto", progress=progress
-    )
-    scores = sorter.evaluate(model, scans=scans, progress=progress)
-    note = "Pieces that touch will count as one object."
-    if split:
-        model, note = _with_pieces(model, [scan for scan, _ in scans], progress)
-    chosen = [row for row in model.training.get("leaderboard", []) if row["chosen"]]
-    held_out = chosen[0]["accuracy"] if chosen else None
-    return model, scores | {"held_out_accuracy": held_out, "pieces": note}
-
-
-def _with_pieces(
-    model: "sorter.Model", scans: list[Path], progress: Progress
-) -> tuple["sorter.Model", str]:
-    from sorter.teaching.splitting import FEW_PIECES, with_pieces
-
-    try:
-        model = with_pieces(model, [*map(sorter.open_recording, scans)], None, progress)
-    except SorterError:
-        return model, "It cannot split pieces that touch: mark some belt as background, too."
-    assert model.pieces
-    note = f"It splits clumps into pieces of about {model.pieces.typical_pixels:,.0f} pixels."
-    if model.training["single_pieces"] < FEW_PIECES:
-        note += " That is a guess: add a recording with more pieces that lie apart."
-    return model, note
+            self.lesson, self.work = None, Work(error=str(error), warnings=self.work.warnings)

@@ -2,12 +2,13 @@
 
 import hashlib
 import io
+import os
 import re
 import threading
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,13 @@ from sorter.recordings.recording import (
     open_recording,
     reflectance_blocks,
 )
-from sorter.stream.ring import RingReader
-from sorter.web.live.gallery import Piece
-from sorter.web.live.line_watch import LineWatch
+from sorter.web.teaching.notebook import FILE, Notebook
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.envi.header import Header
 from sorter_drivers.envi.locate import find_pair, recording_name
-from sorter_drivers.envi.writers import write_cube, write_labels
+from sorter_drivers.envi.writers import write_labels
 from sorter_drivers.errors import DriverError
-from sorter_drivers.lines import Array, MemoryStore, read_lines
+from sorter_drivers.lines import Array, read_lines
 from sorter_drivers.staging import staged_folder
 from sorter_models.labels import BACKGROUND_NAME, check_class_names
 from sorter_models.training.separation import separate_goods
@@ -35,12 +34,30 @@ from sorter_models.training.separation import separate_goods
 MAX_LINES = 8000
 
 _NOT_SCANS = re.compile(r"(dark|white)(ref.*|\.hdr)", re.IGNORECASE)
-_CAPTURE_PATIENCE_S = 5
+
+
+class Marks(NamedTuple):
+    classes: list[str]  # the names of the values 1, 2 and so on
+    labels: Array
+
+    @property
+    def counts(self) -> dict[str, int]:
+        counts = np.bincount(self.labels.ravel(), minlength=len(self.classes) + 1)[1:].tolist()
+        return {name: count for name, count in zip(self.classes, counts, strict=False) if count}
+
+    def renamed(self, new_names: Mapping[str, str | None]) -> "Marks":
+        """Whatever their case. Classes that get one name are merged, and None deletes."""
+        folded = {old.casefold(): new for old, new in new_names.items()}
+        names = [folded.get(name.casefold(), name) for name in self.classes]
+        kept = [name for name in dict.fromkeys(names) if name]
+        values = np.array([0, *(kept.index(name) + 1 if name else 0 for name in names)], np.uint8)
+        return Marks(kept, values[self.labels])
 
 
 class Workspace:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.resolve()
+        self.notebook = Notebook(self.inside(FILE))
         self._writing = threading.Lock()
 
     def inside(self, name: str | Path) -> Path:
@@ -79,44 +96,53 @@ class Workspace:
         header = self.inside(name)
         return self.inside(header.with_name(f"{recording_name(header)}-mask.hdr"))
 
-    def read_mask(self, name: str) -> tuple[list[str], Array]:
-        """The names of the values 1, 2 and so on, and the labels."""
+    def read_mask(self, name: str, spellings: Sequence[str] = ()) -> Marks:
+        """Names that differ only in case are one class, as in training."""
         recording, path = self.open(name), self.mask_path(name)
         if not path.exists():
-            return [], np.zeros((recording.lines, recording.pixels), np.uint8)
+            return Marks([], np.zeros((recording.lines, recording.pixels), np.uint8))
         mask = Cube.open(path)
         self.inside(mask.path)
         if mask.header.shape != (recording.lines, 1, recording.pixels):
             raise SorterError(f"{path.name} is not a mask of this recording; move it away")
-        return mask.header.items("class names")[1:], read_lines(mask, 0, mask.lines).astype(
-            np.uint8
-        )
+        labels = read_lines(mask, 0, mask.lines)[:, 0].astype(np.uint8)
+        classes = [" ".join(kind.split()) for kind in mask.header.items("class names")[1:]]
+        if labels.max() > len(classes):
+            raise SorterError(f"{path.name} has more classes than `class names`; add the others")
+        names = (*reversed(classes), *spellings, BACKGROUND_NAME)
+        return Marks(classes, labels).renamed({kind: kind for kind in names})
+
+    def masked(self) -> list[str]:
+        return [name for name in self.recordings() if self.mask_path(name).exists()]
 
     def mask_revision(self, name: str) -> str:
-        header = self.mask_path(name)
-        files = [file for file in (header, header.with_suffix(".img")) if file.exists()]
-        return hashlib.sha256(
-            b"".join(self.inside(file).read_bytes() for file in files)
-        ).hexdigest()
+        return hashlib.sha256(b"".join(map(Path.read_bytes, self._mask_files(name)))).hexdigest()
 
-    def write_mask(self, name: str, classes: list[str], labels: bytes, revision: str) -> str:
-        """Replace the mask that has `revision`, and return the new one's."""
-        recording, path = self.open(name), self.mask_path(name)
-        if goods := [name for name in classes if name != BACKGROUND_NAME]:
-            check_class_names(goods)
-        values = np.frombuffer(labels, np.uint8)
-        if len(values) != recording.lines * recording.pixels or values.max() > len(classes):
-            raise SorterError("the labels do not fit the recording; reload the page")
+    def _mask_files(self, name: str) -> list[Path]:
+        """Another program may have given its data another suffix than ours."""
+        header = self.mask_path(name)
+        return [*map(self.inside, find_pair(header))] if header.exists() else []
+
+    def write_masks(self, masks: dict[str, Marks], revisions: dict[str, str]) -> dict[str, str]:
+        """Replace those that have these revisions, all or none. Returns the new revisions."""
+        folder = Path(os.path.commonpath([self.mask_path(name).parent for name in masks]))
         with self._writing:
-            if revision != self.mask_revision(name):
-                raise SorterError("these labels were changed in another window; reload the page")
-            names = ["Unclassified", *classes]
-            with (
-                staged_folder(path.parent) as stage,
-                write_labels(stage / path.name, recording.pixels, names, {}, PALETTE) as mask,
-            ):
-                mask.write(values.reshape(recording.lines, -1))
-            return self.mask_revision(name)
+            old = (file for name in masks for file in self._mask_files(name))
+            foreign = [file for file in old if file.suffix not in (".hdr", ".img")]
+            with staged_folder(folder, outdated=foreign) as stage:
+                for name, (classes, labels) in masks.items():
+                    if goods := [kind for kind in classes if kind != BACKGROUND_NAME]:
+                        check_class_names(goods)
+                    if revisions[name] != self.mask_revision(name):
+                        raise SorterError(
+                            "these labels were changed in another window; reload the page"
+                        )
+                    header = stage / self.mask_path(name).relative_to(folder)
+                    header.parent.mkdir(parents=True, exist_ok=True)
+                    names = ["Unclassified", *classes]
+                    with write_labels(header, labels.shape[1], names, {}, PALETTE) as mask:
+                        mask.write(labels)
+            return {name: self.mask_revision(name) for name in masks}
 
     def picture(self, name: str) -> bytes:
         from PIL import Image
@@ -140,34 +166,6 @@ class Workspace:
         regions: Array = goods + 2 * belt.astype(np.uint8)
         return regions
 
-    def capture(self, watch: LineWatch, lines: int) -> str:
-        """Keep the line's next lines as a recording, and return its name."""
-        layout, scenery = watch.wiring.layout, watch.scenery
-        name = f"captures/{datetime.now():%Y-%m-%d-%H%M%S}/belt.hdr"
-        header, ring = self.inside(name), RingReader(layout, watch.wiring.memory)
-        grid = scenery.calibration.wavelengths_nm
-        with staged_folder(header.parent) as stage:
-            if scenery.references:
-                scenery.references.write_beside(stage / header.name)
-            with write_cube(stage / header.name, layout.format, grid, scenery.fields) as cube:
-                for frames in ring.next_lines(lines, _CAPTURE_PATIENCE_S):
-                    cube.write(frames)
-                if cube.lines < lines:
-                    raise SorterError("no lines are coming; start the belt, and try again")
-        return name
-
-    def keep_piece(self, piece: Piece, id: int) -> str:
-        """As a recording of its own, as narrow as the piece. Returns its name."""
-        name = f"rejects/{datetime.now():%Y-%m-%d-%H%M%S}-{id}/belt.hdr"
-        header, scenery, store = self.inside(name), piece.scenery, MemoryStore(piece.frames)
-        with staged_folder(header.parent) as stage:
-            if scenery.references:
-                scenery.references.in_memory(piece.pixels).write_beside(stage / header.name)
-            grid = scenery.calibration.wavelengths_nm
-            with write_cube(stage / header.name, store.format, grid, scenery.fields) as cube:
-                cube.write(piece.frames)
-        return name
-
     def _named(self, pattern: str) -> list[str]:
         files = (file for depth in range(3) for file in self.folder.glob("*/" * depth + pattern))
         inner = (
@@ -176,10 +174,3 @@ class Workspace:
             if file.resolve().is_relative_to(self.folder)
         )
         return sorted(str(name) for name in inner if not any(p[0] == "." for p in name.parts))
-
-
-def scans_of(workspace: Workspace, names: list[str]) -> list[tuple[Any, Path]]:
-    """Those of the recordings that have labels."""
-    masked = [name for name in names if workspace.mask_path(name).exists()]
-    labelled = [name for name in masked if workspace.read_mask(name)[1].any()]
-    return [(workspace.inside(name), workspace.mask_path(name)) for name in labelled]

@@ -1,6 +1,6 @@
 // Moving thresholds, with what they would reject, and tuning the aim.
-import { $, ask, count, element, percent, renew } from "../shared.js";
-import { attempt, command } from "./commands.js";
+import { $, ask, count, element, percent, renew, stepper, tidy } from "../shared.js";
+import { attempt, command } from "../commands.js";
 
 const TUNING = {
   min_pixels: ["Least area, pixels", 1],
@@ -19,18 +19,6 @@ const TUNING = {
   decision_margin_ms: ["Decision margin, ms", 1],
 };
 let previews = [];
-
-const tidy = (value) => +value.toPrecision(10);
-
-// A number between a minus and a plus, for gloves.
-function stepper(label, value, stepOf, changed) {
-  const input = element("input", { type: "number", step: "any", value: value ?? "", ariaLabel: label, oninput: changed });
-  const button = (sign, text) => {
-    const onclick = () => ((input.value = tidy(Number(input.value) + sign * stepOf())), changed());
-    return element("button", { type: "button", ariaLabel: `${sign < 0 ? "Lower" : "Raise"} ${label}`, onclick }, text);
-  };
-  return [input, button(-1, "−"), input, button(1, "+")];
-}
 
 function threshold(recipe, number, rule, key, value, written) {
   const isShare = /share|grade|confidence/.test(key);

@@ -1,6 +1,6 @@
 // The lists of alarms and batches.
 import { $, ask, clock, element, renew, tableRow } from "../shared.js";
-import { attempt, command, commanding } from "./commands.js";
+import { attempt, command, commanding } from "../commands.js";
 
 const acknowledge = (first, last) =>
   attempt(async () => {

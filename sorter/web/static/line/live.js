@@ -1,7 +1,7 @@
 // The belt and its figures, as they are now.
 import { airText, Belt } from "./belt.js";
 import { $, ask, count, element, loadPalette, percent, swatch } from "../shared.js";
-import { attempt } from "./commands.js";
+import { attempt } from "../commands.js";
 import { drawSpectra } from "./spectra.js";
 import { showValues, valuesText } from "./values.js";
 
@@ -63,7 +63,7 @@ function showValves({ channels, actuator }, firing) {
 const teach = (id) =>
   attempt(async () => {
     const name = await ask("/api/teach/reject", { id }, { method: "POST" });
-    location.href = `/teach#${encodeURIComponent(name)}`;
+    location.href = `/teach?${new URLSearchParams({ recording: name })}`;
   });
 
 // The gallery stands still under a finger, so that a tap gets the piece that it was meant for.

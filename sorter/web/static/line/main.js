@@ -1,7 +1,7 @@
 // The operator's panel: its header, and which view is shown.
 import { $, ask, element, pause, renew } from "../shared.js";
 import { showAdjustments } from "./adjust.js";
-import { attempt, command, commanding } from "./commands.js";
+import { attempt, command, commanding } from "../commands.js";
 import { showAlarms, showBatches } from "./history.js";
 import { followLine, isHeld, showNoFigures } from "./live.js";
 import { showService } from "./service.js";

@@ -1,6 +1,6 @@
 // References, valves, the recording, and the list of changes.
 import { $, ask, clock, duration, element, renew, tableRow } from "../shared.js";
-import { commanding } from "./commands.js";
+import { commanding } from "../commands.js";
 
 function changeRow({ number, utc, origin, text, can_undo }) {
   const when = element("small", { className: "quiet" }, `${clock(Date.parse(utc) / 1000)} · ${origin}`);

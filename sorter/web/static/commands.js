@@ -1,15 +1,17 @@
 // Sending commands, and saying what came of them.
-import { $, ask } from "../shared.js";
+import { $, ask } from "./shared.js";
 
 let fading;
 
 // A refusal stays until it is tapped, or until the next command.
-function tell(text, tone) {
+export function tell(text, tone) {
   clearTimeout(fading);
   Object.assign($("notice"), { hidden: false, textContent: text, className: tone });
   if (tone === "good") fading = setTimeout(() => ($("notice").hidden = true), 4000);
 }
 $("notice").onclick = () => ($("notice").hidden = true);
+
+export const complain = (error) => tell(error instanceof TypeError ? "There is no connection to the sorter." : error.message, "bad");
 
 // Wraps what the user sets off. A second tap does nothing while the first is at work.
 export function attempt(action) {
@@ -21,16 +23,16 @@ export function attempt(action) {
     try {
       await action(event);
     } catch (error) {
-      tell(error instanceof TypeError ? "There is no connection to the sorter." : error.message, "bad");
+      complain(error);
     } finally {
       busy = false;
     }
   };
 }
 
-export async function command(fields) {
+export async function command(fields, path = "/api/control", query = {}) {
   tell("Working…", "");
-  const { done, warning } = await ask("/api/control", {}, { method: "POST", body: JSON.stringify(fields) });
+  const { done, warning } = await ask(path, query, { method: "POST", body: JSON.stringify(fields) });
   tell([done, warning].filter(Boolean).join("; "), warning ? "bad" : "good");
   dispatchEvent(new Event("line-changed"));
 }

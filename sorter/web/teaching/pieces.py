@@ -1,0 +1,77 @@
+"""A recording's pieces as the line would find them, beside what the user has said of them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from sorter.errors import user_errors
+from sorter.recordings.recording import Recording
+from sorter.replaying.previewing import Preview
+from sorter.settings.schema import LineSettings, Recipe, Rule
+from sorter.sorting.objects import SortedObject
+from sorter.web.teaching.marking import marked_as, missed
+from sorter.web.teaching.notebook import Numbered
+from sorter.web.teaching.workspace import Marks
+from sorter_models.labels import MIXED_NAME, UNKNOWN_NAME
+from sorter_models.model import Model
+
+MISSED = "missed"
+
+_DOUBTS = (MISSED, "against", UNKNOWN_NAME, MIXED_NAME, "outside", "unsure", None)
+_SURE = 0.8
+
+
+def own_object_pixels(model: Model, line: LineSettings) -> int | None:
+    """The area under [sorting] is another product's, so a new recipe must set it aside."""
+    if not line.sorting or line.sorting.object_pixels is None:
+        return None
+    return round(model.pieces.typical_pixels) if model.pieces else 0
+
+
+def sort_recording(
+    recording: Recording, model: Model, line: LineSettings, min_pixels: int
+) -> Preview:
+    recipe = Recipe(Path(), (), min_pixels, own_object_pixels(model, line))
+    with user_errors(recording.origin):
+        return Preview(recording, model, replace(line, recipe="new", recipes={"new": recipe}))
+
+
+def describe_pieces(
+    preview: Preview, rules: Sequence[Rule], marks: Marks, numbered: Sequence[Numbered]
+) -> list[dict[str, Any]]:
+    """Those that most need a look come first. Marked goods that are not found have no `id`."""
+    objects, found = preview.objects(rules), preview.found()
+    lines, pixels = found.shape
+    numbers = {
+        int(found[point.line, point.pixel]) - 1: point
+        for point in reversed(numbered)
+        if 0 <= point.line < lines and 0 <= point.pixel < pixels
+    }
+    pieces = [
+        {"id": None, "label": MISSED, "doubt": MISSED, "confidence": 0, **patch._asdict()}
+        for patch in (missed(found, marks) if preview.has_belt else ())
+    ]
+    for item, marked in zip(objects, marked_as(objects, found, marks), strict=True):
+        top, left, bottom, right = item.bbox
+        top, bottom = preview.rows_of(np.array([top, bottom])).tolist()
+        point = numbers.get(item.id)
+        pieces.append(
+            {key: getattr(item, key) for key in ("id", "label", "action", "rule", "area")}
+            | {key: getattr(item, key) for key in ("counts", "confidence", "values", "outside")}
+            | {"box": (top, left, bottom, right), "marked": marked, "doubt": _doubt(item, marked)}
+            | {"number": point and point.number, "measured": point.results if point else {}}
+        )
+    return sorted(pieces, key=lambda piece: (_DOUBTS.index(piece["doubt"]), piece["confidence"]))
+
+
+def _doubt(item: SortedObject, marked: str | None) -> str | None:
+    if marked and marked != item.label:
+        return "against"
+    if not marked and item.label in (UNKNOWN_NAME, MIXED_NAME):
+        return item.label
+    if item.outside:
+        return "outside"
+    return "unsure" if not marked and item.confidence < _SURE else None
