@@ -4,10 +4,12 @@ import json
 from itertools import accumulate
 
 import numpy as np
+import pytest
 
 import sorter
 from sorter.settings.reading import read_settings
 from sorter.web.teaching.pieces import sort_recording
+from sorter_models.unknown.fitting import more_sensitive
 from tests.support import write_scan
 
 SETTINGS = """
@@ -44,3 +46,13 @@ def test_with_lost_lines_and_lengths_in_mm(belt, tmp_path):
     assert {o["action"] for o in replayed} == {"accept", "reject"}
     assert np.array_equal(preview.labels, belt.labels)
     assert np.array_equal(preview.found() > 0, belt.labels > 0)
+
+
+def test_a_moved_sensitivity_is_the_one_that_training_gives(belt):
+    usual, keen = (
+        sorter.train(scans=[(belt.scan, belt.mask)], classifier="gml", unknown=sensitivity).unknown
+        for sensitivity in (1, 8)
+    )
+    moved = more_sensitive(usual, 8)
+    assert moved.residual_limit == pytest.approx(keen.residual_limit, 1e-4)
+    assert moved.distance_limits == pytest.approx(keen.distance_limits, 1e-4)

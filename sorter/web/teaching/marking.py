@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,28 +25,33 @@ class Missed(NamedTuple):
     box: tuple[int, int, int, int]
 
 
-def marked_as(objects: Sequence[SortedObject], found: Integers, marks: Marks) -> list[str | None]:
-    """`found` has each pixel's object plus 1. None is for a piece without marks."""
+def as_marked(
+    objects: Sequence[SortedObject], found: Integers, marks: Marks
+) -> list[SortedObject | None]:
+    """Each with the label and counts of its marks, or None. `found` has its id plus 1."""
     values, inside = len(marks.classes) + 1, found > 0
     cells = found[inside].astype(np.int64) * values + marks.labels[inside]
     tallies = np.bincount(cells, minlength=(len(objects) + 1) * values).reshape(-1, values)
     return [
-        _verdict(item, dict(zip(marks.classes, row, strict=True)))
+        _as_marked(item, dict(zip(marks.classes, row, strict=True)))
         for item, row in zip(objects, tallies[1:, 1:].tolist(), strict=True)
     ]
 
 
-def _verdict(item: SortedObject, counts: dict[str, int]) -> str | None:
+def _as_marked(item: SortedObject, counts: dict[str, int]) -> SortedObject | None:
     """Marks on half of it vote as the line does. Strokes say only which classes are in it."""
     belt = counts.pop(BACKGROUND_NAME, 0)
-    goods = {name: count for name, count in counts.items() if count}
-    if not goods:
-        return BACKGROUND_NAME if 2 * belt >= item.area else None
+    if not (goods := {name: count for name, count in counts.items() if count}):
+        return replace(item, label=BACKGROUND_NAME) if 2 * belt >= item.area else None
     most, total = max(goods, key=goods.__getitem__), sum(goods.values())
     if 2 * total >= item.area:
-        return most if goods[most] > defaults.WINNING_SHARE * total else MIXED_NAME
+        name = most if goods[most] > defaults.WINNING_SHARE * total else MIXED_NAME
+        goods[most] += item.area - total
+        return replace(item, label=name, counts=goods)
     named = [name for name, count in goods.items() if count >= _CRUMB * goods[most]]
-    return item.label if item.label in (*named, *[MIXED_NAME] * (len(named) > 1)) else most
+    agrees = item.label in named or (item.label == MIXED_NAME and len(named) > 1)
+    at_least = {name: max(count, item.counts.get(name, 0)) for name, count in goods.items()}
+    return replace(item, label=item.label if agrees else most, counts=item.counts | at_least)
 
 
 def missed(found: Integers, marks: Marks) -> list[Missed]:

@@ -10,17 +10,19 @@ from msgspec.structs import replace
 from sorter.errors import user_errors
 from sorter.recordings.recording import Recording
 from sorter.replaying.previewing import Preview
-from sorter.settings.schema import LineSettings, Recipe, Rule
+from sorter.settings.schema import ACCEPT, LineSettings, Recipe, Rule
 from sorter.sorting.objects import SortedObject
-from sorter.web.teaching.marking import marked_as, missed
+from sorter.sorting.rules import judge
+from sorter.web.teaching.marking import as_marked, missed
 from sorter.web.teaching.notebook import Numbered
 from sorter.web.teaching.workspace import Marks
-from sorter_models.labels import MIXED_NAME, UNKNOWN_NAME
+from sorter_models.labels import BACKGROUND_NAME, MIXED_NAME, UNKNOWN_NAME
 from sorter_models.model import Model
 
 MISSED = "missed"
 
-_DOUBTS = (MISSED, "against", UNKNOWN_NAME, MIXED_NAME, "outside", "unsure", None)
+_DOUBTS = (MISSED, "astray", "against", UNKNOWN_NAME, MIXED_NAME, "outside", "unsure", None)
+_SHOWN = ("id", "label", "action", "rule", "area", "counts", "confidence", "values", "outside")
 _SURE = 0.8
 
 
@@ -42,7 +44,10 @@ def sort_recording(
 def describe_pieces(
     preview: Preview, rules: Sequence[Rule], marks: Marks, numbered: Sequence[Numbered]
 ) -> list[dict[str, Any]]:
-    """Those that most need a look come first. Marked goods that are not found have no `id`."""
+    """Those that most need a look come first. Marked goods that are not found have no `id`.
+
+    `due` is the action that the rules would give, if the model saw what was marked.
+    """
     objects, found = preview.objects(rules), preview.found()
     lines, pixels = found.shape
     numbers = {
@@ -50,21 +55,22 @@ def describe_pieces(
         for point in reversed(numbered)
         if 0 <= point.line < lines and 0 <= point.pixel < pixels
     }
-    pieces = [
-        {"id": None, "label": MISSED, "doubt": MISSED, "confidence": 0, **patch._asdict()}
+    pieces: list[dict[str, Any]] = [
+        {"id": None, "label": MISSED, "doubt": MISSED, "action": ACCEPT, **patch._asdict()}
         for patch in (missed(found, marks) if preview.has_belt else ())
     ]
-    for item, marked in zip(objects, marked_as(objects, found, marks), strict=True):
+    for item, own in zip(objects, as_marked(objects, found, marks), strict=True):
         top, left, bottom, right = item.bbox
         top, bottom = preview.rows_of(np.array([top, bottom])).tolist()
-        point = numbers.get(item.id)
+        point, marked = numbers.get(item.id), own.label if own else None
+        due = judge(rules, own).action if own and marked != BACKGROUND_NAME else item.action
         pieces.append(
-            {key: getattr(item, key) for key in ("id", "label", "action", "rule", "area")}
-            | {key: getattr(item, key) for key in ("counts", "confidence", "values", "outside")}
-            | {"box": (top, left, bottom, right), "marked": marked, "doubt": _doubt(item, marked)}
+            {key: getattr(item, key) for key in _SHOWN}
+            | {"box": (top, left, bottom, right), "marked": marked, "due": due}
+            | {"doubt": "astray" if due != item.action else _doubt(item, marked)}
             | {"number": point and point.number, "measured": point.results if point else {}}
         )
-    return sorted(pieces, key=lambda piece: (_DOUBTS.index(piece["doubt"]), piece["confidence"]))
+    return sorted(pieces, key=lambda p: (_DOUBTS.index(p["doubt"]), p.get("confidence", 0)))
 
 
 def _doubt(item: SortedObject, marked: str | None) -> str | None:

@@ -113,6 +113,7 @@ class Review:
             "cells": [
                 (*cell, count) for cell, count in (pixels if self._by_pixels else cells).items()
             ],
+            "astray": sum(piece["doubt"] == "astray" for piece in pieces),
             "values": values,
             "faults": faults,
         }
@@ -122,7 +123,9 @@ class Review:
 
     def _pieces(self, name: str) -> list[dict[str, Any]]:
         numbered, marks = self._notes.numbered.get(name, ()), self._marks(name)
-        pieces = describe_pieces(self.preview(name), self._rules, marks, numbered)
+        pieces = describe_pieces(
+            self.preview(name), () if self._by_pixels else self._rules, marks, numbered
+        )
         is_unjudged = self.fault or self._by_pixels
         return (
             [piece | {"action": None, "rule": None} for piece in pieces] if is_unjudged else pieces

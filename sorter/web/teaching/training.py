@@ -11,12 +11,13 @@ from sorter import defaults
 from sorter.errors import SorterError, user_errors
 from sorter.recordings.compatibility import check_fit
 from sorter.settings.schema import LineSettings
+from sorter.stream.picture_checks import Clumps
 from sorter.teaching.splitting import with_pieces
 from sorter.teaching.training import dependence_on_light, train
 from sorter.teaching.values.laboratory import Laboratory
 from sorter.teaching.values.sources import Sources
 from sorter.teaching.values.training import with_values
-from sorter.web.teaching.marking import least_area, marked_as
+from sorter.web.teaching.marking import as_marked, least_area
 from sorter.web.teaching.pieces import sort_recording
 from sorter.web.teaching.results import table_for_training
 from sorter.web.teaching.wording import for_the_page
@@ -147,6 +148,7 @@ class _Training(logging.Handler):
 
     def _least_area(self, model: Model) -> int:
         pieces: list[tuple[str | None, int]] = []
+        clumps = Clumps()
         for number, name in enumerate(self._task.taught):
             self._progress(
                 "Finding pieces; the first time, this takes a minute",
@@ -156,6 +158,13 @@ class _Training(logging.Handler):
             recording, line = self._files.open(name), self._task.line
             preview = sort_recording(recording, model, line, defaults.MIN_PIXELS)
             objects = preview.objects()
-            marked = marked_as(objects, preview.found(), self._files.read_mask(name, model.classes))
-            pieces += zip(marked, (item.area for item in objects), strict=True)
+            marked = as_marked(objects, preview.found(), self._files.read_mask(name, model.classes))
+            pieces += (
+                (own.label if own else None, item.area)
+                for own, item in zip(marked, objects, strict=True)
+            )
+            for item in objects:
+                clumps.see(item)
+        if clumps.are_many and self._task.goods == "apart":
+            log.warning("many pieces touch, and count as one; train on pieces that may touch")
         return least_area(pieces)

@@ -7,6 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 import sorter
+from sorter.settings.schema import LineSettings, Rule
+from sorter.web.teaching.pieces import describe_pieces, sort_recording
+from sorter.web.teaching.workspace import Marks
 from tests.rig.teaching import Pupil, copy_into, teaching
 from tests.support import read_image, write_mask, write_scan
 
@@ -87,7 +90,7 @@ def test_without_background_there_is_a_remedy_and_no_score(panel, belt, folder):
         pupil.train("gml", "layer")
         goods = np.count_nonzero(belt.labels)
         expect(panel.locator(".score")).to_have_text(
-            f"{goods:,} of {goods:,} marked pixels are right"
+            f"{goods:,} of {goods:,} marked pixels get the right label"
         )
         pupil.look("layer")
         pupil.save_recipe("powder")
@@ -108,7 +111,9 @@ def test_classes_change_in_every_recording_and_a_tap_corrects_a_piece(panel, bel
         panel.get_by_label("Use of second.hdr").select_option("test")
         panel.get_by_label("Use of third.hdr").select_option("unused")
         pupil.train("gml")
-        expect(panel.locator("#test-score .score")).to_have_text("4 of 5 marked pieces are right")
+        expect(panel.locator("#test-score .score")).to_have_text(
+            "4 of 5 marked pieces get the right label"
+        )
         pupil.open("second.hdr")
         assert pupil.pieces()[0] == ([110, 55, 119, 69], "pear", "accept")
         panel.locator(".piece").first.get_by_role("button", name="pear").tap()
@@ -153,6 +158,27 @@ def test_classes_change_in_every_recording_and_a_tap_corrects_a_piece(panel, bel
         assert counts() == [[apple, empty, pear]] * 2
         expect(panel.locator("#stale")).to_be_visible()
     assert files["third"].read_bytes() == left_out
+
+
+def test_a_flaw_that_the_model_overlooks_is_not_passed_as_right(belt):
+    recording, model = sorter.open_recording(belt.scan), sorter.load_model(belt.model)
+    preview = sort_recording(recording, model, LineSettings(), 5)
+    rules = [Rule("reject", contains="pear", min_share=0.1)]
+    filled = belt.labels + 1
+    filled[2:8, 8:14] = 3  # in the first apple
+    strokes = np.where(filled == 3, 3, 0)
+    strokes[10, 6:19] = 2
+    for labels in (filled, strokes):
+        first, *others = describe_pieces(preview, rules, Marks(NAMES, labels), ())
+        assert [first[key] for key in ("id", "label", "marked", "action", "due", "doubt")] == [
+            0,
+            "apple",
+            "apple",
+            "accept",
+            "reject",
+            "astray",
+        ]
+        assert "astray" not in {piece["doubt"] for piece in others}
 
 
 def test_the_page_says_what_is_wrong(page, folder):

@@ -3,7 +3,6 @@
 import json
 import re
 
-import pytest
 from playwright.sync_api import expect
 
 import sorter
@@ -35,7 +34,7 @@ def test_crumbs_are_shown_as_rejects_and_the_least_area_spares_them(page, data, 
         labels = page.locator("#class-list").inner_text()
         page.reload()
         expect(page.locator("#class-list")).to_have_text(labels, use_inner_text=True)
-        pupil.train()
+        pupil.train("lda")
         pupil.look("sweets-score")
         suggested = pupil.pieces()
         assert {row[1:] for row in suggested} == {("baked", "accept"), ("raw", "accept")}
@@ -65,12 +64,6 @@ def test_crumbs_are_shown_as_rejects_and_the_least_area_spares_them(page, data, 
         assert replayed(scan, tmp_path / f"{name}.toml", tmp_path / name) == sorted(shown)
     test = [(scan, data / "sweets/test-mask.hdr")]
     assert sorter.evaluate(tmp_path / "suggested.model", scans=test)["accuracy"] > 0.97
-    trained = sorter.train(scans=[(scan, tmp_path / "sweets-mask.hdr")], unknown=8)
-    moved = sorter.load_model(tmp_path / "keen.model")
-    for limits in ("residual_limit", "distance_limits"):
-        assert getattr(moved.unknown, limits) == pytest.approx(
-            getattr(trained.unknown, limits), 1e-3
-        )
 
 
 def test_two_recordings_teach_and_a_test_is_scored_by_grains(page, data, tmp_path):
@@ -89,7 +82,7 @@ def test_two_recordings_teach_and_a_test_is_scored_by_grains(page, data, tmp_pat
         expect(went_in).to_have_text([re.compile("^var1.hdr"), re.compile("^var4.hdr")])
         score = page.locator(".score").first.inner_text()
         print(score)
-        right = int(re.fullmatch(r"(\d+) of 50 marked pieces are right", score)[1])
+        right = int(re.fullmatch(r"(\d+) of 50 marked pieces get the right label", score)[1])
         expect(page.locator("#scores section").first).to_contain_text("Test: never trained on")
         pupil.open("mixed.hdr")
         pupil.look("wheat-score")

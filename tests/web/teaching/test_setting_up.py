@@ -56,9 +56,10 @@ def test_from_an_empty_folder_to_air(line, panel):
         pupil.look("label")
 
         pupil.train(goods="touching")
-        expect(panel.locator("#taught-score")).to_contain_text("2 of 2 marked pieces are right")
+        expect(panel.locator("#taught-score")).to_contain_text(
+            "2 of 2 marked pieces get the right label"
+        )
         pupil.look("train")
-        pupil.train()
         pupil.go("rules")
         rule = pupil.add_rule("Its label is…")
         expect(panel.locator("#outcome")).to_contain_text(
@@ -89,6 +90,14 @@ def test_from_an_empty_folder_to_air(line, panel):
         pupil.press(f"Switch to {RECIPE}")
         expect(panel.locator("#recipe-list .row", has_text=RECIPE)).to_contain_text("In use")
         pupil.look("save")
+        panel.get_by_label("A name for the model").fill("alone")
+        for button, text in (
+            ("Save the model", "Saved alone.model"),
+            ("Use on the line", "uses alone.model"),
+            ("Go back", "crop.model"),
+        ):
+            pupil.press(button)
+            expect(panel.locator("#notice")).to_contain_text(text)
         assert panel.locator("main i, main b b").count() == 0
         watcher.until(lambda status: status["recipe"] == RECIPE)
         further(watcher, 3 * RATE)

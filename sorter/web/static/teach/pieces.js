@@ -12,6 +12,7 @@ export const leastArea = () => page.draft.min_pixels ?? page.lesson.least_area;
 
 const DOUBTS = {
   missed: ({ marked }) => `You marked ${marked} here, and no piece is found. Lower the least area, or mark more like it.`,
+  astray: ({ marked, label, due }) => `${marked === label ? "The model does not see in it what you marked" : `You marked it ${marked}`}. By your marks, it would get “${due}”.`,
   against: ({ marked }) => `You marked it ${marked === "mixed" ? "as several classes" : marked}.`,
   unknown: () => "Unlike all that was taught.",
   mixed: ({ counts, area }) => `No class wins: ${Object.entries(counts).filter(([, n]) => n).map(([name, n]) => `${percent(n / area)} ${name}`).join(", ")}.`,

@@ -4,7 +4,7 @@ import { $, ask, count, element, renew, tidy } from "../shared.js";
 import { actionPill } from "./picture.js";
 import { changeDraft, onShow, page } from "./store.js";
 import { FIELDS, by, grid, namesIn, total } from "./tables.js";
-import { caution } from "./training.js";
+import { astrayNote, caution } from "./training.js";
 
 const SIZES = { area_pixels: "area, pixels,", length_mm: "length, mm,", width_mm: "width, mm,", length: "length, pixels,", width: "width, pixels,", elongation: "length over width" };
 // Keys that make sense only together share a row.
@@ -84,13 +84,13 @@ function ruleCard(rule, index, rules) {
 }
 
 // A row is what the user has marked or, where there are no marks, what the model says.
-function outcome({ kind, unit, cells }) {
+function outcome({ kind, unit, cells, astray }) {
   const judged = cells.filter((cell) => cell[FIELDS.action]);
   const [marked, unmarked] = [judged.filter(([truth]) => truth), judged.filter(([truth]) => !truth)];
   const rows = [...by(FIELDS.marked, namesIn(marked, FIELDS.marked)), ...namesIn(unmarked, FIELDS.label).map((name) => [`${name}, says the model`, ([truth, label]) => !truth && label === name])];
   const actions = [...new Set(["accept", ...page.draft.rules.map((rule) => rule.action)])];
   const columns = by(FIELDS.action, actions).map(([action, has]) => [actionPill(action, action), has]);
-  return element("section", { id: `${kind}-outcome` }, grid(`${unit === "pieces" ? "Pieces" : "Marked pixels"} ${kind === "test" ? "of the test" : "of the lesson"}`, judged, rows, columns));
+  return element("section", { id: `${kind}-outcome` }, grid(`${unit === "pieces" ? "Pieces" : "Marked pixels"} ${kind === "test" ? "of the test" : "of the lesson"}`, judged, rows, columns), ...astrayNote(astray));
 }
 
 $("add-rule").onclick = () => (page.draft.rules.push({ action: "reject" }), rebuilt(), $("add-rule").scrollIntoView());

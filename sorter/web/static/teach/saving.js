@@ -60,5 +60,6 @@ onShow(() => {
   [$("line").hidden, $("swap").hidden] = [!overview.recipes.length, !state.line];
   renew($("recipe-list"), [overview.recipe, overview.recipes], () => overview.recipes.map(recipeRow));
   renew($("model"), state.models, () => state.models.map((name) => new Option(name, name)));
+  $("use").disabled = !state.models.length;
   $("in-use").textContent = state.line ? `The line uses ${state.line.file}.` : "";
 });

@@ -44,9 +44,10 @@ function roleRow(name) {
 
 const note = (text) => element("p", { className: "quiet" }, text);
 export const caution = (text, tone = "") => element("p", { className: `caution sentence ${tone}` }, /[.?]$/.test(text) ? text : `${text}.`);
+export const astrayNote = (astray) => (astray ? [caution(`${count(astray)} ${astray > 1 ? "pieces land" : "piece lands"} in another bin than your marks call for; see Pieces`, "bad")] : []);
 const listed = (names) => (names.length > 3 ? `${names.length} recordings` : names.join(", "));
 
-function scoreCard({ kind, recordings, unit, cells, values, faults }) {
+function scoreCard({ kind, recordings, unit, cells, astray, values, faults }) {
   const { lesson } = page;
   const marked = cells.filter(([truth]) => truth && (unit === "pieces" || truth !== BELT));
   const [right, all] = [total(marked.filter(([truth, label]) => truth === label)), total(marked)];
@@ -54,8 +55,9 @@ function scoreCard({ kind, recordings, unit, cells, values, faults }) {
   const heldOut = lesson.held_out[unit];
   const parts = [
     element("h2", {}, kind === "test" ? "Test: never trained on" : "What it was taught on"),
-    element("p", { className: "score" }, all ? `${count(right)} of ${count(all)} marked ${unit} are right` : `No ${unit} are marked`),
+    element("p", { className: "score" }, all ? `${count(right)} of ${count(all)} marked ${unit} get the right label` : `No ${unit} are marked`),
     note(`${unit === "pieces" ? "Pieces as the line finds them" : "Pixels of goods"}, against your marks in ${listed(recordings)}.${unmarked ? ` Not scored, as they have no marks: ${count(unmarked)}.` : ""}`),
+    ...astrayNote(astray),
     ...faults.map((fault) => caution(fault, "bad")),
   ];
   const actions = namesIn(cells, FIELDS.action).filter(Boolean);
@@ -68,7 +70,7 @@ function scoreCard({ kind, recordings, unit, cells, values, faults }) {
   }
   if (all) {
     const [rows, columns] = [FIELDS.marked, FIELDS.label].map((field) => by(field, namesIn(marked, field)));
-    parts.push(grid("You marked ↓ it says →", marked, rows, columns, (truth, label) => (truth === label ? "right" : "wrong")));
+    parts.push(grid("Marked ↓ found →", marked, rows, columns, (truth, label) => (truth === label ? "right" : "wrong")));
   }
   for (const [name, { rmse, count: pieces }] of Object.entries(kind === "test" ? values : lesson.values)) {
     parts.push(element("p", {}, `${name} is off by ${+rmse.toPrecision(2)} (root mean square) over ${count(pieces)} pieces${kind === "test" ? "" : ", each held out of training in turn"}.`));
