@@ -7,10 +7,12 @@ from pathlib import Path
 import pytest
 
 import sorter
+from tests.rig.web import request, running
+from tests.support import call_sorter, free_port
 
 FORMATS = Path(__file__).parent
 V1 = FORMATS / "v1"
-MODELS = sorted(model.relative_to(FORMATS) for model in FORMATS.rglob("*.model"))
+MODELS = sorted(model.relative_to(FORMATS) for model in FORMATS.glob("v[123]/**/*.model"))
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
@@ -41,6 +43,38 @@ def test_a_recording_brings_the_belt_that_its_rules_need():
     recording = FORMATS / "v2/recording"
     [summary] = sorter.replay(recording, recording / "belt.setups/0/line.model")
     assert summary["objects_by_action"] == {"accept": 8, "reject": 6}
+
+
+def test_a_line_takes_up_its_state_and_its_recipes_replay(tmp_path):
+    folder = shutil.copytree(FORMATS / "v4", tmp_path / "v4")
+    config, expected = folder / "line.toml", json.loads((folder / "expected.json").read_text())
+    sorter.replay(folder / "recording", out=tmp_path)
+    objects = map(json.loads, (tmp_path / "objects.jsonl").read_text().splitlines())
+    assert [[o["recipe"], o["label"], o["action"]] for o in objects] == expected["objects"]
+
+    port, source = free_port(), 'kind = "replay"\nrecording = "recording"\nloop = true'
+    tables = f"[source]\n{source}\n[dashboard]\nport = {port}\n[publish]\naddress = {free_port()}"
+    config.write_text(f"{config.read_text()}{tables}\n[actuator]\naddress = {free_port()}")
+    with running(folder, port):
+        status = json.loads(call_sorter("control", config, "status", "--json").stdout)
+        overview, batch, teaching, values = (
+            json.loads(request(port, f"/api/{path}")[1])
+            for path in (
+                "overview",
+                "batch?id=1",
+                "teach/state",
+                "teach/values?name=recording/belt.hdr",
+            )
+        )
+    assert (status["recipe"], status["paused"]) == ("saved", True)
+    assert overview["rules"][0]["thresholds"] == {"min_share": 0.4}
+    assert [overview["tuning"][key]["value"] for key in ("valve_delay_ms", "min_pixels")] == [4, 7]
+    assert (batch["name"], batch["objects"]) == ("lot 1", expected["in_batch"])
+    assert (teaching["roles"], teaching["draft"]["min_pixels"]) == (
+        {"recording/belt.hdr": "test"},
+        40,
+    )
+    assert values["numbered"][0]["results"] == {"sugar": 12.5}
 
 
 def test_a_newer_recording_is_refused(tmp_path):
