@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: install demo test lint bench bytecode check-install
+.PHONY: install demo test test-slow lint bench bytecode check-install
 
 install: .venv/.installed bytecode
 
@@ -12,7 +13,10 @@ bench: .venv/.installed
 	$(BIN)/sorter bench
 
 test: .venv/.installed-dev bytecode
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.installed-dev bytecode
+	$(PYTEST) -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -22,6 +22,7 @@ from tests.support import (
 )
 
 
+@pytest.mark.slow
 def test_the_readme_the_api_page_and_the_rehearsal_work_as_written(tmp_path):
     [tour] = [block for block in code_blocks("README.md", "sh") if "sorter simulate" in block]
     commands = [line for line in tour.splitlines() if line.startswith("sorter ")]
@@ -62,6 +63,7 @@ def test_the_demo_ends_with_its_score_and_picture(tmp_path):
     assert (tmp_path / re.search(r"Picture: (.*)", printed)[1]).is_file()
 
 
+@pytest.mark.slow
 def test_the_ore_demo_sorts_by_grade(tmp_path):
     printed = run_sorter(
         "demo", "--scene", "ore", "--seconds", 1, "--no-browser", "--port", 0, cwd=tmp_path

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import signal
 
 import numpy as np
@@ -61,9 +62,8 @@ def test_a_pulse_that_is_held_back_for_a_neighbour(belt, tmp_path):
     port = write_line(tmp_path, scan, belt.model, *tables, dashboard=['object_log = "log"'])
     with running(tmp_path, port):
         wait_until(lambda: any(item["air"] == "held" for item in logged(tmp_path)))
-        metrics = request(port, "/metrics")[1].decode().splitlines()
-    [held] = [row for row in metrics if row.startswith("sorter_neighbours_total") and "held" in row]
-    assert float(held.split()[-1]) >= 1
+        counted = re.compile(rb"^sorter_neighbours_total.*held.* [1-9]", re.MULTILINE)
+        wait_until(lambda: counted.search(request(port, "/metrics")[1]))  # with the next status
 
 
 @pytest.mark.parametrize(("mode", "pulses"), [("lines", 0), ("patches", 4)])

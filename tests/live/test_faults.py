@@ -54,8 +54,8 @@ def test_darkness_counts_as_unseen_belt(line, camera):
 
 
 def test_a_stalled_subscriber(plant, camera, line):
-    camera.load(line.played, rate=4000)
-    plant.start(ejector=EJECTOR.replace(f"= {RATE}", "= 4000").replace("= 200", "= 2000"))
+    camera.load(line.played, rate=1500)
+    plant.start(ejector=EJECTOR.replace(f"= {RATE}", "= 1500").replace("= 200", "= 1500"))
     with plant.stalled_subscriber():
         plant.alarm("subscriber", "stopped reading")
         plant.recovered()

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from tests.support import call_sorter, free_port, started, write_scan
 
@@ -20,6 +21,7 @@ def contents(out):
     return images, objects
 
 
+@pytest.mark.slow
 def test_cores_and_a_dask_cluster_give_what_one_process_gives(belt, tmp_path):
     scans = [
         write_scan(tmp_path / f"{n}.hdr", np.roll(belt.labels, 9 * n, 1), n).name for n in range(3)

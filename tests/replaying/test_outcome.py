@@ -69,6 +69,7 @@ def blown_off(belt, model, settings):
     ],
     ids=["aimed", "coarse", "sparing", "not split"],
 )
+@pytest.mark.slow
 def test_the_outcome_is_what_the_air_hit(crowd, tmp_path, ejector, object_pixels):
     belt, mask, model = crowd
     text = LINE.format(width=640, ejector=ejector, rules='label = ["shale", "chert"]')

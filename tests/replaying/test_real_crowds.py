@@ -43,6 +43,7 @@ def grain_model(data, tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", ["cover-20", "cover-40"])
+@pytest.mark.slow
 def test_grains_are_found_singly_and_only_the_bad_get_air(data, grain_model, tmp_path, name):
     (tmp_path / "line.toml").write_text(LINE)
     belt = data / "crowd" / name
@@ -61,6 +62,7 @@ def test_grains_are_found_singly_and_only_the_bad_get_air(data, grain_model, tmp
     assert outcome["good"]["reject"] <= 0.01
 
 
+@pytest.mark.slow
 def test_evaluate_counts_the_grains_of_a_crowd(data, grain_model):
     scans = [(data / "crowd/cover-40.hdr", data / "crowd/cover-40-truth.hdr")]
     objects = sorter.evaluate(grain_model, scans=scans)["objects"]
@@ -69,12 +71,14 @@ def test_evaluate_counts_the_grains_of_a_crowd(data, grain_model):
 
 
 @pytest.mark.parametrize("name", ["lesson", "cover-20", "cover-40"])
+@pytest.mark.slow
 def test_without_splitting_a_crowd_raises_an_alarm(data, grain_model, name):
     command = ("replay", data / f"crowd/{name}.hdr", "--model", grain_model)
     assert "clumps" not in call_sorter(*command).stderr
     assert ("in clumps" in call_sorter(*command, "--object-pixels", 0).stderr) == (name != "lesson")
 
 
+@pytest.mark.slow
 def test_coffee_beans_in_heaps_with_shadows(data, tmp_path):
     scan, model = data / "coffee/coffee.hdr", tmp_path / "m.model"
     lesson = ("--scan", scan, "--mask", scan.with_name("mask.hdr"))
@@ -95,6 +99,7 @@ def test_coffee_beans_in_heaps_with_shadows(data, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "watershed"), [("nuts", 1), ("sorghum", 1), ("pebbles", 0.753)])
+@pytest.mark.slow
 def test_silhouettes_are_parted_as_well_as_by_an_offline_watershed(data, name, watershed):
     singly = []
     for picture in sorted(data.glob(f"touching/{name}-??.png")):
@@ -105,6 +110,7 @@ def test_silhouettes_are_parted_as_well_as_by_an_offline_watershed(data, name, w
     assert np.mean(singly) >= watershed - 0.01
 
 
+@pytest.mark.slow
 def test_grains_that_lie_apart_stay_whole(data, tmp_path):
     classes = {name: data / f"wheat/{name}.hdr" for name in ("var1", "var4")}
     arguments = [f"--class={name}={scan}" for name, scan in classes.items()]
@@ -113,6 +119,7 @@ def test_grains_that_lie_apart_stay_whole(data, tmp_path):
     assert summary["objects"] == 50
 
 
+@pytest.mark.slow
 def test_the_eraser_in_a_heap_of_powder_is_a_piece(data, tmp_path):
     scans = [(data / "powders/clean.hdr", data / "powders/clean-mask.hdr")]
     model = sorter.train(scans=scans, split=True)

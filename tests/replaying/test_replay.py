@@ -50,6 +50,7 @@ def test_passes_are_one_stream_and_recordings_get_folders(belt, tmp_path):
     assert objects[5]["bbox"] == [120, 5, 131, 19]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_stream(belt, tmp_path):
     held = []
 

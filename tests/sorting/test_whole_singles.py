@@ -17,6 +17,7 @@ LINES = 12_000
 
 
 @pytest.mark.parametrize(("name", "blended"), [("fruit", 0), ("ore", 0.7)])
+@pytest.mark.slow
 def test_fruit_and_rocks(name, blended):
     scene = find_scene(name)
     scene = replace(scene, wavelengths_nm=scene.wavelengths_nm[::8])

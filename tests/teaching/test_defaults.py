@@ -54,6 +54,7 @@ def test_classes_that_differ_only_in_brightness_are_told_apart_with_a_caution(tm
     assert "depends on the light" in printed
 
 
+@pytest.mark.slow
 def test_a_busy_machine_changes_no_choice(tmp_path, monkeypatch):
     scans = [lesson(tmp_path, 0.75 * BASE * (1 - 0.04 * DIP))]
     usual = sorter.train(scans=scans)

@@ -43,6 +43,7 @@ def test_accuracy_on_held_out_pixels(data, tmp_path, scan, classifier, least):
     assert json.loads(scores.stdout)["accuracy"] >= least
 
 
+@pytest.mark.slow
 def test_every_grain_of_wheat_is_found(data, tmp_path):
     wheat, model = data / "wheat", tmp_path / "m.model"
     classes = [f"--class={name}={wheat / name}.hdr" for name in ("var1", "var4")]
@@ -64,6 +65,7 @@ def evaluated(model, *inputs):
 @pytest.mark.parametrize(
     ("scan", "least"), [("sweets/sweets.hdr", 0.995), ("jasper/jasperRidge2_R198.hdr", 0.985)]
 )
+@pytest.mark.slow
 def test_the_defaults(data, tmp_path, scan, least):
     scan, model = data / scan, tmp_path / "m.model"
     done = call_sorter(

@@ -1,6 +1,7 @@
 """The default method on public spectra, against baselines from scikit-learn. Run with -s."""
 
 import numpy as np
+import pytest
 
 import sorter
 
@@ -29,6 +30,7 @@ def errors_of(model, table):
     return np.array([own["rmse"] for own in scores.values()])
 
 
+@pytest.mark.slow
 def test_seven_values_and_two_other_instruments(data):
     folder, ratios = data / "values", []
     for name, baselines in BASELINES.items():

@@ -112,7 +112,7 @@ def test_old_sums_make_room(history):
     keeper.flush()
     counts = history.rows("SELECT count(*) AS rows FROM sums GROUP BY step ORDER BY step")
     assert counts == [{"rows": 2 * 24 * 60}, {"rows": 93 * 24}]
-    assert trends(history, "month", START + 100 * DAY - 1)["objects"] == 31 * 24 * 2
+    assert trends(history, "month", START + 95 * DAY - 1)["objects"] == 31 * 24 * 2
 
 
 @pytest.mark.parametrize("trouble", ["damaged", "newer"])

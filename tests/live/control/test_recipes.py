@@ -22,6 +22,7 @@ def sorted_on(watcher, lines):
     return watcher.until(lambda status: status["lines_sorted"] >= start + lines)
 
 
+@pytest.mark.slow
 def test_a_hundred_changes_of_recipe_lose_nothing_and_replay_alike(operated, line):
     operated.write(RECORDING, operated.opcua_table, rate=670)
     with line.running() as (process, watcher):

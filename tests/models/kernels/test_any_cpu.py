@@ -52,9 +52,12 @@ def test_labels_are_those_of_the_formulas(pixels, bands, components):
 
 
 @pytest.mark.parametrize("lanes", OTHER_CPUS)
+@pytest.mark.slow
 def test_narrower_vectors_and_checked_indices(lanes):
     if platform.machine() != "x86_64" or lanes > LANES:
         pytest.skip("this CPU cannot run that code")
+    if lanes == LANES == 16:
+        pytest.skip("the other tests run that code")
     name, features = OTHER_CPUS[lanes]
     cpu = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features, "EXPECTED_LANES": str(lanes)}
     tests = [f"{__file__}::test_labels_are_those_of_the_formulas"]
@@ -64,7 +67,7 @@ def test_narrower_vectors_and_checked_indices(lanes):
         tests += [
             f"{TESTS}/sorting/test_values.py::test_values_do_not_depend_on_batches_or_threads"
         ]
-        tests += ["-k", "not v2 and not brings_the_belt"]  # the splitter's turn is in .ci/run
+        tests += ["-k", "not (v2 or brings_the_belt or takes_up)"]  # .ci/run checks the splitter
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *tests],
         env=os.environ | cpu,

@@ -60,6 +60,7 @@ def changing():
     ],
     ids=["1 m/s", "3 m/s", "trigger", "counter"],
 )
+@pytest.mark.slow
 def test_rejects_are_hit_and_good_objects_are_not(sorted_belt, belt, motion):
     times_us, lines_passed = motion[0] * 1e6 + 200_000, motion[1] - 1
     if belt.encoder == "counter":  # the camera runs free, and sees a slow belt's lines many times

@@ -3,6 +3,7 @@
 import json
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 import sorter
@@ -17,6 +18,7 @@ def replayed(recording, recipe_file, out):
     return sorted((item["bbox"], item["label"], item["action"]) for item in objects)
 
 
+@pytest.mark.slow
 def test_crumbs_are_shown_as_rejects_and_the_least_area_spares_them(page, data, tmp_path):
     copy_into(tmp_path, data.glob("sweets/*sweets.*"))
     with teaching(page, tmp_path) as pupil:
@@ -66,6 +68,7 @@ def test_crumbs_are_shown_as_rejects_and_the_least_area_spares_them(page, data, 
     assert sorter.evaluate(tmp_path / "suggested.model", scans=test)["accuracy"] > 0.97
 
 
+@pytest.mark.slow
 def test_two_recordings_teach_and_a_test_is_scored_by_grains(page, data, tmp_path):
     copy_into(tmp_path, [f for f in data.glob("wheat/*") if "truth" not in f.name])
     for name in ("var1", "var4"):
