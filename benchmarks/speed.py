@@ -1,7 +1,7 @@
 """The sorter against its peers, in turns, on the same lines.
 
 Run from the repository's root, after `pip install -e '.[peers]'`:
-python -m benchmarks.speed [sorting] [service] [svm] [classifiers]
+python -m benchmarks.speed [sorting] [bands] [service] [svm] [classifiers]
 """
 
 import argparse
@@ -67,10 +67,42 @@ class Benchmarks:
         fastest = min((times[name] for name in LIBRARIES), key=np.median)
         for ending in ("", ", blocks"):
             off, on = (times[f"sorter, unknown {name}{ending}"] for name in ("off", "on"))
-            judge(f"the fastest library / sorter{ending}", fastest / off, least=10)
+            judge(f"the fastest library / sorter{ending}", fastest / off, least=12)
             judge(f"NumPy by hand / sorter{ending}", times["NumPy by hand"] / off, least=4)
             judge(f"sorter / plain read{ending}", off / times["plain read"], most=5)
             judge(f"unknown on / off{ending}", on / off, most=1.5)
+
+    def bands(self) -> None:
+        """With the defaults but for the classifier, so unknown detection is on."""
+        raw, calibration = self.belt.raw, self.belt.calibration
+        few = self.train(classifier="gml", max_bands=24)
+        kept, (spectra, labels) = few.kept, self.pixels
+        sent, dark, gain = (
+            np.ascontiguousarray(raw[:, kept]),
+            calibration.dark[kept],
+            calibration.gain[kept],
+        )
+        span = np.divide(1, gain, where=gain > 0, out=np.zeros_like(gain))
+        narrow = sorter.calibrate(dark, dark + span, wavelengths_nm=few.wavelengths_nm[kept])
+        routes = {
+            "all bands": Route(
+                sorter.Pipeline(self.train(classifier="gml"), calibration).feed, raw, 1
+            ),
+            "24 of them": Route(sorter.Pipeline(few, calibration).feed, raw, 1),
+            "24 of them, blocks": Route(sorter.Pipeline(few, calibration).feed, raw, WINDOW_LINES),
+            "a camera that sends 24": Route(sorter.Pipeline(few, narrow).feed, sent, 1),
+        }
+        for name, kind in LIBRARIES.items():
+            routes[name] = self._in_its_best_blocks(kind(calibration, spectra, labels))
+            routes[f"{name}, 24"] = self._in_its_best_blocks(
+                kind(narrow, spectra[:, kept], labels), sent
+            )
+        print_times(times := take_turns(routes, self.rounds))
+        ours = times["24 of them"]
+        judge("all bands / 24", times["all bands"] / ours, least=2.5)
+        for ending, least in (("", 25), (", 24", 1)):
+            fastest = min((times[name + ending] for name in LIBRARIES), key=np.median)
+            judge(f"the fastest library{ending} / 24", fastest / ours, least=least)
 
     def service(self) -> None:
         peer = self._in_its_best_blocks(LibrarySorter(self.belt.calibration, *self.pixels))
@@ -80,7 +112,7 @@ class Benchmarks:
                 theirs[turn] = take_turns({"": peer}, 1)[""][0]
                 ours[turn] = 1e6 / service.unpaced_rate(recording, self.model, 18_000)
         print_times({"the whole service": ours, f"scikit-learn, blocks of {peer.step}": theirs})
-        judge("scikit-learn / the whole service", theirs / ours, least=8)
+        judge("scikit-learn / the whole service", theirs / ours, least=10)
 
     def svm(self) -> None:
         """The sorter does its whole job. `predict` gets the features ready made."""
@@ -129,11 +161,12 @@ class Benchmarks:
             share = np.mean(feed(covered).pixels > 0)
             judge(f"lines/s, {name} {kernel or ''} ({share:.0%} covered)", rates, least=LINE_RATE)
 
-    def _in_its_best_blocks(self, peer: LibrarySorter) -> Route:
-        sample = self.belt.raw[:300]
+    def _in_its_best_blocks(self, peer: LibrarySorter, raw: Array | None = None) -> Route:
+        raw = self.belt.raw if raw is None else raw
+        sample = raw[:300]
         with threadpool_limits(1):
             tries = [(us_per_line(Route(peer.sort, sample, step)), step) for step in BLOCKS * 3]
-        return Route(peer.sort, self.belt.raw, min(tries)[1])
+        return Route(peer.sort, raw, min(tries)[1])
 
 
 def fully_covered(belt: workloads.Workload) -> Array:
@@ -162,7 +195,7 @@ def agree(ours: Array, theirs: Array) -> float:
 
 
 def main() -> None:
-    parts = ("sorting", "service", "svm", "classifiers")
+    parts = ("sorting", "bands", "service", "svm", "classifiers")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--rounds", type=int, default=15)

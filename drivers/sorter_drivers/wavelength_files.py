@@ -14,13 +14,14 @@ _NUMBER = re.compile(r"\+?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?")
 _MARKS = r"[\s;,]+"
 
 
-def read_wavelengths(path: Path, bands: int) -> Array:
+def read_wavelengths(path: Path, bands: int, *, or_more: bool = False) -> Array:
     """From the column so headed, or else the first that is not band numbers."""
     lines = [line.strip() for line in read_text(path, 1 << 20).replace('"', "").lower().split("\n")]
     lines = [line for line in lines if line[:1] not in "#;"]
     cells, unit = _headed_column(lines) or (_first_column(lines), "")
     values = np.array([*filter(_NUMBER.fullmatch, cells)], float)
-    grid = to_nanometres(values, unit, path) if len(values) == bands else None
+    fits = len(values) >= bands if or_more else len(values) == bands
+    grid = to_nanometres(values, unit, path) if fits else None
     if grid is None:
         raise DriverError(
             f"{path} must have a wavelength in each of {bands} rows, in the first column or one "

@@ -13,7 +13,7 @@ from sorter_models.grading import Grader
 from sorter_models.labels import check_class_names
 from sorter_models.object_classifier import ObjectClassifier
 from sorter_models.preprocessing.grids import covered, resampling
-from sorter_models.sensor.bands import band_mismatch, matching_order
+from sorter_models.sensor.bands import band_mismatch, matching_order, places_among
 from sorter_models.splitting.pieces import Pieces
 from sorter_models.stages import MAX_FEATURES, Linear, Stage, output_size
 from sorter_models.unknown import UnknownDetector
@@ -105,7 +105,8 @@ def adapter_for(
 ) -> Linear | None:
     """What resamples other bands to the model's; None where they are the same.
 
-    Unless only their order differs, one side must be a library: between cameras, it is a mistake.
+    Unless they are its own, in another order or only some, one side must be a library: between
+    cameras, it is a mistake.
     They must cover the `needed` ones, by default those that it keeps.
     """
     ours = model.wavelengths_nm
@@ -114,9 +115,16 @@ def adapter_for(
         return None
     if (order := matching_order(ours, wavelengths_nm)) is not None:
         return Linear.of(np.eye(bands)[order])
+    needed = model.kept if needed is None else needed
+    if (places := places_among(ours, wavelengths_nm)) is not None:
+        picking = np.eye(model.bands)[:, places]
+        if not (lacking := np.flatnonzero(needed & ~picking.any(axis=1))).size:
+            return Linear.of(picking)
+        if ours is not None and needed.sum() <= bands:
+            mismatch = f"it uses {ours[lacking[0]]:g} nm, which is not among them"
     remedy = "train a model on this camera's recordings, or move it with `sorter adapt`"
     if (model.from_library or of_library) and ours is not None and wavelengths_nm is not None:
-        if covered(wavelengths_nm, ours)[model.kept if needed is None else needed].all():
+        if covered(wavelengths_nm, ours)[needed].all():
             return Linear.of(resampling(wavelengths_nm, ours))
         remedy = "they do not cover its bands; train with --camera RECORDING, or a range of bands"
     raise ModelError(f"the model is for other wavelengths than these ({mismatch}); {remedy}")

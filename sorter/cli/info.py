@@ -48,6 +48,9 @@ def info(
         return
     raw, reflectance = facts.pop("raw", None), facts.pop("reflectance", None)
     grid = facts.get("wavelengths_nm")
+    if "bands_used" in facts:
+        facts["bands_used"] = len(facts["bands_used"])
+        facts["training"].pop("by_bands", None)
     _print_facts(facts | ({"wavelengths_nm": f"{min(grid):g} to {max(grid):g}"} if grid else {}))
     if raw:
         wavelengths = [f"{value:.1f}" for value in grid] if grid else [None] * len(raw)

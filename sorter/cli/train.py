@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -10,6 +10,9 @@ from sorter import defaults
 from sorter.cli import options
 from sorter.cli.command import Command
 from sorter.cli.console import print_table, print_values, progress_display
+
+if TYPE_CHECKING:
+    from sorter_models.model import Model
 
 
 class TrainCommand(Command):
@@ -46,7 +49,7 @@ def train(
     ] = None,
     preprocess: options.Preprocess = None,
     reduce: Annotated[
-        str | None, Option(metavar="pca|fuzzy|none", help="[default: the classifier's own]")
+        str | None, Option(metavar="pca|basis|fuzzy|none", help="[default: the classifier's own]")
     ] = None,
     components: Annotated[
         float | None,
@@ -95,6 +98,9 @@ def train(
             "pls-kernel or pca-kernel. [default: the mean of the best few]",
         ),
     ] = None,
+    max_bands: Annotated[
+        int | None, Option(metavar="N", min=1, help="Use only so many bands, which is faster.")
+    ] = None,
     seed: Annotated[int, Option(metavar="N", min=0, help="For sampling the pixels.")] = 0,
 ) -> None:
     """Teach a model classes and values, from recordings and tables."""
@@ -125,6 +131,7 @@ def train(
             split=split,
             object_pixels=object_pixels,
             value_method=options.listed(value_method),
+            max_bands=max_bands,
             seed=seed,
             progress=progress,
         )
@@ -133,6 +140,8 @@ def train(
     if has_classes:
         _print_training(model.training)
     _print_values(model.training.get("values", {}))
+    if max_bands:
+        _show_bands(model, out.with_name(f"{out.stem}-bands.png"))
     data = ", from simulated data" * model.training["simulated"]
     parts = [*[model.method] * has_classes, *model.value_names]
     print(f"Wrote {out}: {', '.join(parts)}, foreground {model.foreground.kind}{data}.")
@@ -144,6 +153,31 @@ def train(
     elif model.foreground.kind != "none":
         print("Pieces that touch will count as one object. For a crowded belt, train with --split.")
     print(f"Score it on other {'specimens' if model.values else 'pixels'} with `sorter evaluate`.")
+
+
+def _show_bands(model: "Model", picture: Path) -> None:
+    from sorter.pictures.charts import bands_chart
+    from sorter_drivers.staging import staged_file
+    from sorter_models.sensor.bands import regions_of
+
+    curve, grid, regions = model.training["by_bands"], model.wavelengths_nm, regions_of(model.kept)
+    heading = ("bands", "held-out accuracy", *(f"RMSE of {name}" for name in curve[0]["rmse"]))
+    print_table([heading, *((str(r["bands"]), r["accuracy"], *r["rmse"].values()) for r in curve)])
+    rows = [
+        (
+            str(number),
+            first,
+            last - first + 1,
+            None if grid is None else f"{grid[first]:.0f} to {grid[last]:.0f}",
+        )
+        for number, (first, last) in enumerate(regions)
+    ]
+    print()
+    print_table([("region", "first row", "rows", "nm"), *rows])
+    print(f"\nFor a camera that sends only these: regions = {[[*region] for region in regions]}")
+    with staged_file(picture) as file:
+        file.write_bytes(bands_chart(model))
+    print(f"{picture} shows them on the spectra.\n")
 
 
 def _print_values(values: dict[str, Any]) -> None:

@@ -7,6 +7,8 @@ import numpy as np
 from sorter.pictures.colours import colour_of
 from sorter.pictures.figures import add_legend, new_figure, render_png
 from sorter_models.model import Model
+from sorter_models.preprocessing.context import spacing
+from sorter_models.sensor.bands import regions_of
 
 _SCREE_COMPONENTS = 20
 _CURVES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#882255", "#999933")
@@ -14,7 +16,30 @@ _CURVES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#882255", "#999933")
 
 def spectra_chart(model: Model) -> bytes:
     figure = new_figure(7.5, 3.8)
-    axis = figure.subplots()
+    add_legend(figure, _draw_spectra(figure.subplots(), model), model.classes)
+    return render_png(figure)
+
+
+def bands_chart(model: Model) -> bytes:
+    """The bands that training chose, and how it does with fewer and with all."""
+    rows = model.training["by_bands"]
+    curves = {"held-out accuracy": [row["accuracy"] for row in rows]}
+    curves |= {f"RMSE of {name}": [row["rmse"][name] for row in rows] for name in rows[0]["rmse"]}
+    curves = {name: figures for name, figures in curves.items() if None not in figures}
+    figure, counts = new_figure(8, 3.4 + 2.2 * len(curves)), [row["bands"] for row in rows]
+    ratios = [3.4, *[2.2] * len(curves)]
+    top, *axes = figure.subplots(len(ratios), squeeze=False, height_ratios=ratios)[:, 0]
+    add_legend(figure, _draw_spectra(top, model), model.classes)
+    for axis, (name, figures) in zip(axes, curves.items(), strict=True):
+        axis.semilogx(counts, figures, "o-", color=_CURVES[0])
+        axis.axvline(model.kept.sum(), color=_CURVES[1], linestyle=":")
+        axis.set(xlabel="number of bands", ylabel=name, xticks=counts, xticklabels=counts)
+        axis.minorticks_off()
+    return render_png(figure)
+
+
+def _draw_spectra(axis: Any, model: Model) -> list[Any]:
+    """Where it does not use all bands, those that it does are shaded."""
     grid = np.arange(model.bands) if model.wavelengths_nm is None else model.wavelengths_nm
     order, curves = np.argsort(grid), []
     for label, (mean, spread) in enumerate(model.class_spectra[:, :, order], 1):
@@ -23,8 +48,10 @@ def spectra_chart(model: Model) -> bytes:
         curves += axis.plot(grid[order], mean, color=colour, linewidth=2)
     axis.set_xlabel("band" if model.wavelengths_nm is None else "wavelength (nm)")
     axis.set_ylabel("reflectance")
-    add_legend(figure, curves, model.classes)
-    return render_png(figure)
+    half = spacing(grid * 1.0) / 2
+    for first, last in () if model.kept.all() else regions_of(model.kept[order]):
+        axis.axvspan(grid[order[first]] - half, grid[order[last]] + half, color="#0002", lw=0)
+    return curves
 
 
 def scree_chart(model: Model) -> bytes:

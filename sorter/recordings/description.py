@@ -14,6 +14,7 @@ from sorter_drivers.cubes.masks import keyed_names, read_mask
 from sorter_drivers.envi.cube import Cube
 from sorter_drivers.tables.library import TABLE_SUFFIXES, read_library
 from sorter_models.arrays import Array
+from sorter_models.sensor.bands import regions_of
 
 
 @user_errors()
@@ -87,6 +88,8 @@ def _model(path: Path) -> dict[str, Any]:
         "foreground": model.foreground.kind,
         "object_pixels": model.pieces and model.pieces.typical_pixels,
         "bands": model.bands,
+        "bands_used": model.kept.nonzero()[0].tolist(),
+        "regions": [[*region] for region in regions_of(model.kept)],
         "wavelengths_nm": _listed(model.wavelengths_nm),
         "training": model.training,
     }

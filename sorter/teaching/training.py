@@ -2,12 +2,13 @@
 
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sorter import defaults
@@ -15,6 +16,7 @@ from sorter.errors import SorterError, user_errors
 from sorter.progress import Progress, silent
 from sorter.recordings.compatibility import check_fit
 from sorter.recordings.recording import PathName, as_recording
+from sorter.settings.schema import Sorting
 from sorter.teaching.labelled import (
     Classes,
     Labelled,
@@ -25,13 +27,16 @@ from sorter.teaching.labelled import (
 from sorter.teaching.material import Material
 from sorter.teaching.sampling import Sampler
 from sorter.teaching.splitting import with_pieces
-from sorter.teaching.values.sources import Names, listed
+from sorter.teaching.values.sources import Names, Sources, listed
 from sorter.teaching.values.training import on_a_dark_belt, with_values
 from sorter_models.foreground import FOREGROUNDS
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
+from sorter_models.preprocessing import RANGE_STEPS, kept_bands, parse_step
+from sorter_models.preprocessing.grids import ranges_of
 from sorter_models.samples import Samples
 from sorter_models.training import cost, selection
+from sorter_models.training.bands import by_count, rank_bands
 from sorter_models.training.choices import AUTO, OFF, VOTE, Choices
 from sorter_models.training.fitting import complete, fit_model
 from sorter_models.training.object_fitting import (
@@ -73,6 +78,7 @@ def train(
     value: Names = (),
     values: PathName | None = None,
     value_method: Sequence[str] = (),
+    max_bands: int | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> Model:
@@ -82,6 +88,8 @@ def train(
     """
     if foreground not in (AUTO, *FOREGROUNDS):
         raise SorterError(f"foreground is auto, {', '.join(FOREGROUNDS)}; not {foreground!r}")
+    if max_bands is not None and max_bands < 1:
+        raise SorterError(f"a model needs at least one band, not {max_bands}")
     choices = Choices(
         preprocess=_words(preprocess),
         reduce=reduce,
@@ -121,15 +129,21 @@ def train(
             _FEW_SPECTRA,
         )
     pixels = inputs[0].recording.pixels if inputs else lens.pixels if lens else _USUAL_PIXELS
+
+    def finding_pieces(model: Model) -> Model:
+        model = on_a_dark_belt(model, samples) if guesses_belt else model
+        if split or object_pixels:
+            return with_pieces(model, [item.recording for item in inputs], object_pixels, progress)
+        return model
+
     with threadpool_limits(1):  # the matrices are small, and threads only wait for each other
+        if max_bands:
+            choices, curve = _narrowed(
+                samples, choices, sources, max_bands, finding_pieces, progress
+            )
         model, trial = _fit_pixels(samples, choices, pixels, line_rate, progress)
-        model = _fit_objects(model, sampler, samples, choices, trial)
-    if guesses_belt:
-        model = on_a_dark_belt(model, samples)
-    if split or object_pixels:
-        model = with_pieces(model, [item.recording for item in inputs], object_pixels, progress)
-    if sources.names:
-        with threadpool_limits(1):
+        model = finding_pieces(_fit_objects(model, sampler, samples, choices, trial))
+        if sources.names:
             model = with_values(model, sources, method, seed, progress)
     recordings = dict.fromkeys([*(item.recording for item in inputs), *sources.recordings])
     provenance = {
@@ -138,7 +152,7 @@ def train(
         "simulated": any(recording.simulated for recording in recordings),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "release": version("pushbroom-sorter"),
-    }
+    } | ({"by_bands": curve} if max_bands else {})
     return replace(model, training=json.loads(json.dumps(model.training | provenance)))
 
 
@@ -173,6 +187,33 @@ def _foreground(inputs: list[Labelled], samples: Samples) -> str:
         "and there are no votes and no objects. On a belt, label some of it or give --background"
     )
     return "none"
+
+
+def _narrowed(
+    samples: Samples,
+    choices: Choices,
+    sources: Sources,
+    most: int,
+    finding_pieces: Callable[[Model], Model],
+    progress: Progress,
+) -> tuple[Choices, list[dict[str, Any]]]:
+    """With a first step that keeps only the best bands; and the figures for each number of them."""
+    progress("Choosing bands", 0, 0)
+    bands, grid, assays = samples.spectra.shape[1], samples.wavelengths_nm, {}
+    allowed = kept_bands(choices.preprocess, bands, grid)
+    if sources.names:
+        ranges = tuple(step for step in choices.preprocess if parse_step(step)[0] in RANGE_STEPS)
+        plain = fit_model(samples, Choices(ranges, foreground=choices.foreground))
+        plain = finding_pieces(plain) if sources.laboratory else plain
+        allowed = sources.known_bands(plain)
+        assays = sources.assays(plain, Sorting(), progress, allowed)
+    ranked = rank_bands(samples, assays, allowed, most, choices.seed)
+    curve = by_count(samples, assays, allowed, ranked, choices.seed)
+    if len(ranked) == allowed.sum():
+        return choices, curve
+    kept = np.isin(np.arange(bands), ranked)
+    step = f"bands={ranges_of(np.arange(bands) * 1.0 if grid is None else grid, kept)}"
+    return replace(choices, preprocess=(step, *choices.preprocess)), curve
 
 
 def _fit_pixels(

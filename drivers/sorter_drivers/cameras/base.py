@@ -9,9 +9,12 @@ import numpy as np
 from msgspec import Meta
 
 from sorter_drivers.cameras.conditions import CameraFacts
+from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array, LineFormat, Sink, Source
-from sorter_drivers.settings import Finite, NotNegative, Positive, Table
+from sorter_drivers.settings import Finite, Index, NotNegative, Positive, Table
 from sorter_drivers.wavelength_files import read_wavelengths
+
+_MOST_ROWS = 100_000
 
 
 class CameraTable(Table, frozen=True, kw_only=True, tag_field="kind"):
@@ -19,6 +22,7 @@ class CameraTable(Table, frozen=True, kw_only=True, tag_field="kind"):
 
     wavelength_file: Path | None = None
     wavelength_polynomial_nm: tuple[Finite, ...] = ()
+    regions: tuple[tuple[Index, Index], ...] = ()  # the first and last row of each that it sends
     latency_ms: NotNegative = 0
     timeout_s: Annotated[float, Meta(ge=0.2, le=3600)] = 2
     connect_timeout_s: Positive = 30
@@ -53,16 +57,28 @@ class CameraTable(Table, frozen=True, kw_only=True, tag_field="kind"):
     def __post_init__(self) -> None:
         if self.wavelength_file and self.wavelength_polynomial_nm:
             raise ValueError("give wavelength_file or wavelength_polynomial_nm, not both")
+        if self.regions and not (self.wavelength_file or self.wavelength_polynomial_nm):
+            raise ValueError("`regions` needs wavelength_file or wavelength_polynomial_nm")
+        ends = [end for first, last in self.regions for end in (first - 0.25, last + 0.25)]
+        if ends != sorted(ends) or max(ends, default=0) > _MOST_ROWS:
+            raise ValueError(
+                "`regions` are rows [first, last], in rising order and not overlapping"
+            )
 
     def wavelengths_nm(self, bands: int) -> Array | None:
         """In the order of the lines that are delivered."""
+        rows = np.concatenate([np.arange(a, b + 1) for a, b in self.regions or [(0, bands - 1)]])
+        if len(rows) != bands:
+            raise DriverError(
+                f"`regions` has {len(rows)} rows, and the camera or its references {bands}; set "
+                "the camera's regions under `nodes`, remove the references, and calibrate again"
+            )
         if self.wavelength_file:
-            grid = read_wavelengths(self.wavelength_file, bands)
-        elif self.wavelength_polynomial_nm:
-            grid = np.polyval(self.wavelength_polynomial_nm[::-1], np.arange(bands)).astype(float)
-        else:
-            return None
-        return grid
+            grid = read_wavelengths(self.wavelength_file, rows[-1] + 1, or_more=bool(self.regions))
+            return np.asarray(grid[rows])
+        if self.wavelength_polynomial_nm:
+            return np.polyval(self.wavelength_polynomial_nm[::-1], rows).astype(float)
+        return None
 
 
 @dataclass(frozen=True)

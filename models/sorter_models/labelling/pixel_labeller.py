@@ -37,7 +37,9 @@ class PixelLabeller:
         self._model, self._codes = model, model.codes
         self._adapter = None
         width = padded(calibration.pixels)
-        if adapter := adapter_for(model, calibration.bands, calibration.wavelengths_nm):
+        adapter = adapter_for(model, calibration.bands, calibration.wavelengths_nm)
+        picking = [adapter] if adapter and _only_picks(adapter) else []  # it folds into the pass
+        if adapter and not picking:
             self._adapter = Chain(calibration, [adapter], _BATCH_LINES)
             calibration = Calibration.from_scale(model.bands, width)
 
@@ -47,15 +49,22 @@ class PixelLabeller:
             "unknown": model.unknown and model.unknown.projection,
             "objects": model.object_classifier and model.object_classifier.channels,
         }
-        extras = {name: extra for name, extra in wanted.items() if isinstance(extra, Linear)}
+        extras = {
+            name: picking[0].then(extra) if picking else extra
+            for name, extra in wanted.items()
+            if isinstance(extra, Linear)
+        }
         front = model.classifier.front()
-        stages = (*model.stages, front) if front else model.stages
-        squared = model.kept if model.unknown else None
+        stages = (*picking, *model.stages, *([front] if front else ()))
+        used = model.kept @ picking[0].matrix > 0 if picking else model.kept
+        squared = used if model.unknown else None
         self._chain = chain = Chain(calibration, stages, _BATCH_LINES, [*extras.values()], squared)
         self._rows = dict(zip(extras, chain.extra_rows, strict=True))
         self._mean_row = self._rows.get("mean", 0)
         self._brightness = chain.first[:, self._mean_row, : self._shape[1]] if brightness else None
-        self._grading = model.grader and Chain(calibration, model.grader.stages, _BATCH_LINES)
+        self._grading = model.grader and Chain(
+            calibration, (*picking, *model.grader.stages), _BATCH_LINES
+        )
         self._labels = np.zeros((_BATCH_LINES, width), np.uint8)
         self._scratch = aligned_zeros(model.classifier.scratch_vectors(), LANES)
 
@@ -121,6 +130,12 @@ class PixelLabeller:
         if model.unknown:
             model.unknown.mark(chain.first, self._rows["unknown"], chain.squares, goods, labels)
         return labels
+
+
+def _only_picks(adapter: Linear) -> bool:
+    """Whether each of the camera's bands becomes one of the model's, unchanged."""
+    ones = adapter.matrix == 1
+    return bool((ones == (adapter.matrix != 0)).all() and (ones.sum(axis=0) == 1).all())
 
 
 def as_lines(spectra: Floats) -> Floats:

@@ -2,7 +2,8 @@
 
 Both are linear, so `features = matrix @ (gain * raw) + offset`, where the offset is what a line
 of zero counts would give. The pass keeps a vector of pixels of several features in registers,
-and adds a group of bands into them, while it fetches the counts that come later.
+and adds a group of bands into them, while it fetches the counts that come later. Where the
+matrix weighs only some of the bands, the others are not read.
 """
 
 from collections.abc import Callable
@@ -27,7 +28,7 @@ from sorter_models.kernels.vectors import (
 from sorter_models.labelling.projection_plan import GROUP, Plan, make_plan, rescale
 from sorter_models.sensor.calibration import Calibration
 
-_PREFETCH_BANDS, _PREFETCH_CELLS = 24, 2048
+_PREFETCH_BANDS, _PREFETCH_CELLS, _FETCHED_ROWS = 24, 2048, 2
 
 
 class Projection:
@@ -62,18 +63,23 @@ class Projection:
 
 @kernel
 def _project(plan: Plan, tail: Array, raw: Array, features: Floats) -> None:
-    lines, bands, pixels = raw.shape
+    lines, bands, pixels = len(raw), len(plan.read), raw.shape[2]
+    is_whole = bands == raw.shape[1]
     for line in range(lines):
         counts, out = raw[line], features[line]
+        for band in range(0 if is_whole else min(bands, _FETCHED_ROWS)):
+            _fetch_row(counts, plan.read[band])
         for at in range(0, out.size, LANES):
             store(out, at, load(plan.offset, at))
         for group in range(len(plan.gain)):
             first, stop = group * GROUP, min(bands, (group + 1) * GROUP)
-            if (stop - 1) * pixels + out.shape[1] <= counts.size:
+            if is_whole and (stop - 1) * pixels + out.shape[1] <= counts.size:
                 _add_group(counts, first * pixels, plan, group, out)
-            else:  # whole vectors would reach past the line, so read a padded copy
+            else:  # the bands lie apart, or whole vectors would reach past the line
                 for band in range(first, stop):
-                    row, copy = counts[band], tail[band - first]
+                    if not is_whole and band + _FETCHED_ROWS < bands:
+                        _fetch_row(counts, plan.read[band + _FETCHED_ROWS])
+                    row, copy = counts[plan.read[band]], tail[band - first]
                     for pixel in range(pixels):
                         copy[pixel] = row[pixel]
                 _add_group(tail, 0, plan, group, out)
@@ -108,6 +114,13 @@ def _add_group(counts: Array, start: int, plan: Plan, group: int, out: Floats) -
             if with_squares:
                 last = out.size - width + pixel
                 store(out, last, load(out, last) + squares)
+
+
+@kernel_part
+def _fetch_row(counts: Array, band: int) -> None:
+    pixels = counts.shape[1]
+    for at in range(band * pixels, (band + 1) * pixels, 64 // counts.itemsize):
+        prefetch(counts, at)
 
 
 @kernel_part

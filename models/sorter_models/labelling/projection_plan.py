@@ -7,11 +7,13 @@ import numpy as np
 from sorter_models.arrays import Array, Floats, Integers, aligned_zeros
 from sorter_models.kernels.vectors import LANES, TILE_HEIGHTS, padded
 from sorter_models.sensor.calibration import Calibration
+from sorter_models.sensor.repair import Bridges
 
 GROUP = 16  # bands that are read side by side
 
 _TILE_OVERHEAD = 3  # calibrating a band costs as much as adding it to this many rows
 _MOST_ROWS_TO_SHARE = 64
+_WORTH_PICKING = 2 / 3  # of the bands; picking them out costs a copy
 _DEPENDENT = 1e-9  # what is left of a row of unit length
 
 
@@ -26,6 +28,7 @@ class Tiles(NamedTuple):
 
 
 class Plan(NamedTuple):
+    read: Integers  # the bands that the groups are made of
     gain: Floats  # (groups, vectors, GROUP, LANES)
     offset: Floats  # (features, padded pixels)
     tiles: Tiles
@@ -41,14 +44,22 @@ class Plan(NamedTuple):
     blends: Floats  # (derived, direct)
 
 
+def bands_read(needed: Array) -> Integers:
+    are_few = 0 < needed.sum() <= _WORTH_PICKING * len(needed)
+    return np.flatnonzero(needed) if are_few else np.arange(len(needed))
+
+
 def make_plan(
     calibration: Calibration, matrix: Floats, offset: Floats, squared: Array | None
 ) -> Plan:
     bands, pixels, repairs = calibration.bands, calibration.pixels, calibration.repairs
-    width, groups = padded(pixels), -(-bands // GROUP)
+    width, folded = padded(pixels), repairs.fold_bands(matrix)
+    summed = np.zeros(bands, np.float32) if squared is None else squared.astype(np.float32)
+    read = bands_read(folded.any(axis=0) | (summed > 0))
+    groups = -(-len(read) // GROUP)
 
     def in_reading_order(cells: Floats) -> Floats:
-        _lay_out(cells, ordered := aligned_zeros(groups, width // LANES, GROUP, LANES))
+        _lay_out(cells[read], ordered := aligned_zeros(groups, width // LANES, GROUP, LANES))
         return ordered
 
     direct, derived, blends = _share_rows(matrix.astype(float))
@@ -57,22 +68,21 @@ def make_plan(
     offset[derived] -= blends @ offset[direct]
 
     gain = calibration.gain
-    summed = np.zeros(groups * GROUP, np.float32)
-    summed[:bands] = 0 if squared is None else squared
     offsets = aligned_zeros(len(matrix), width)
     at_zero = calibration.reflectance(np.zeros((1, bands, pixels)))[0]
     offsets[:, :pixels] = matrix @ at_zero + offset[:, None]
     folded = repairs.fold_bands(matrix).astype(np.float32)
 
-    band, pixel, below, above, weight = repairs.cells
+    band, pixel, below, above, weight = _bridges_in(read, calibration)
     gains = [(1 - weight) * gain[below, pixel], weight * gain[above, pixel]]
     some = slice(0 if squared is None else groups)
     return Plan(
+        read=read,
         gain=in_reading_order(gain),
         offset=offsets,
-        tiles=_tile(folded, width, squares=squared is not None),
-        squared=summed.reshape(groups, GROUP)[some],
-        floor=in_reading_order(at_zero * summed[:bands, None] * (gain != 0))[some],
+        tiles=_tile(folded[:, read], width, squares=squared is not None),
+        squared=np.pad(summed[read], (0, -len(read) % GROUP)).reshape(groups, GROUP)[some],
+        floor=in_reading_order(at_zero * summed[:, None] * (gain != 0))[some],
         columns=np.ascontiguousarray(folded.T),
         cells=np.stack([band, pixel, below, above], axis=1),
         cell_factors=np.stack([*gains, summed[band], at_zero[band, pixel]], 1, dtype=np.float32),
@@ -85,19 +95,27 @@ def make_plan(
 
 def rescale(plan: Plan, calibration: Calibration, matrix: Floats, offset: Floats) -> None:
     """Bring a plan to a calibration that differs from its own only in the size of its gains."""
-    bands, pixels = calibration.bands, calibration.pixels
+    read, pixels = plan.read, calibration.pixels
     gain, at_zero = calibration.gain, calibration.dark * -calibration.gain
     calibration.repairs.apply(at_zero[None])
-    _lay_out(gain, plan.gain)
+    some = read if len(read) < len(gain) else slice(None)
+    _lay_out(gain[some], plan.gain)
     if len(plan.squared):
-        _lay_out(at_zero * plan.squared.reshape(-1, 1)[:bands] * (gain != 0), plan.floor)
+        summed = plan.squared.reshape(-1, 1)[: len(read)]
+        _lay_out(at_zero[some] * summed * (gain[some] != 0), plan.floor)
     offsets = matrix @ at_zero + offset[:, None]
     offsets[plan.derived] = (offset[plan.derived] - plan.blends @ offset[plan.direct])[:, None]
     plan.offset[:, :pixels] = offsets
-    band, pixel, below, above, weight = calibration.repairs.cells
+    band, pixel, below, above, weight = _bridges_in(read, calibration)
     plan.cell_factors[:, 0] = (1 - weight) * gain[below, pixel]
     plan.cell_factors[:, 1] = weight * gain[above, pixel]
     plan.cell_factors[:, 3] = at_zero[band, pixel]
+
+
+def _bridges_in(read: Integers, calibration: Calibration) -> Bridges:
+    cells = calibration.repairs.cells
+    wanted = np.isin(cells.band, read)
+    return Bridges._make(part[wanted] for part in cells)
 
 
 def _lay_out(cells: Floats, ordered: Floats) -> None:

@@ -1,5 +1,6 @@
 """Band ranges, and resampling between wavelength grids."""
 
+import math
 import re
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from sorter_models.arrays import Array, Floats
 from sorter_models.errors import ModelError, require
 from sorter_models.preprocessing.context import Context, positive_number, spacing
+from sorter_models.sensor.bands import regions_of
 from sorter_models.stages import Linear, Stage
 
 _WIDTH_TO_DEVIATION = 1 / 2.3548  # of a Gaussian, from its full width at half maximum
@@ -14,6 +16,26 @@ _MAX_BANDS = 10_000
 
 
 def inside(positions: Array, text: str) -> Array:
+    """Several ranges are joined by "+"."""
+    return np.asarray(np.any([_inside(positions, part.strip()) for part in text.split("+")], 0))
+
+
+def ranges_of(positions: Array, kept: Array) -> str:
+    """For `inside`, to give this mask."""
+    order = np.argsort(positions)
+    ends = (
+        (positions[order[first]], positions[order[last]]) for first, last in regions_of(kept[order])
+    )
+    digits = max(0, 1 - math.floor(math.log10(spacing(positions))))
+    unit = 10**digits
+    return "+".join(
+        f"{math.floor(a * unit - 0.01) / unit if a % 1 else a:.10g}-"
+        f"{math.ceil(b * unit + 0.01) / unit if b % 1 else b:.10g}"
+        for a, b in ends
+    )
+
+
+def _inside(positions: Array, text: str) -> Array:
     bounds = re.fullmatch(r"(\d+(?:\.\d*)?) *[-:] *(\d+(?:\.\d*)?) *(?:nm)?", text)
     if not bounds:
         raise ModelError(f"{text!r} is not a range; write it like bands=450-950 or drop=1350-1450")

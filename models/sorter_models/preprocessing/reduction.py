@@ -1,4 +1,4 @@
-"""Linear maps from a spectrum to a few features: PCA, fuzzy sets, or none."""
+"""Linear maps from a spectrum to a few features: PCA, a basis, fuzzy sets, or none."""
 
 from collections.abc import Callable
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from sorter_models.arrays import Floats
 from sorter_models.errors import require
-from sorter_models.stages import Linear
+from sorter_models.stages import TINY, Linear
 
 DEFAULT_COMPONENTS = 8
+
+_BASIS, _LIBRARY_BASIS, _FEW_SPECTRA = 16, 32, 160
 
 
 def variance_shares(spectra: Floats) -> Floats:
@@ -43,6 +45,20 @@ def _fit_pca(spectra: Floats, components: float | None) -> Linear:
     return Linear(pca.components_.copy(), -pca.components_ @ pca.mean_)
 
 
+def _fit_basis(spectra: Floats, components: float | None) -> Linear:
+    """Orthonormal and not centred, so that it keeps angles. Few spectra can afford a larger one.
+
+    Bright spectra count no more than the median one, and the noise of dark ones is not blown up.
+    """
+    samples, bands = spectra.shape
+    usual = _BASIS if samples > _FEW_SPECTRA else _LIBRARY_BASIS
+    most = min(samples, bands)
+    count = _count(components or min(usual, most), most, f"{bands} bands and {samples} pixels")
+    lengths = np.linalg.norm(spectra, axis=1, keepdims=True)
+    even = spectra / np.maximum(lengths, np.median(lengths) + TINY)
+    return Linear.of(np.linalg.eigh(even.T @ even)[1].T[::-1][:count].copy())
+
+
 def _fit_fuzzy(spectra: Floats, components: float | None) -> Linear:
     bands = spectra.shape[1]
     count = _count(components, bands, f"{bands} bands")
@@ -60,6 +76,7 @@ def _fit_none(spectra: Floats, components: float | None) -> Linear:
 
 REDUCTIONS: dict[str, Callable[[Floats, float | None], Linear]] = {
     "pca": _fit_pca,
+    "basis": _fit_basis,
     "fuzzy": _fit_fuzzy,
     "none": _fit_none,
 }

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sorter_models.arrays import Floats, Integers
+from sorter_models.arrays import Array, Floats, Integers
 
 
 def describe_bands(bands: int, wavelengths_nm: Floats | None) -> str:
@@ -35,3 +35,19 @@ def matching_order(wanted_nm: Floats | None, given_nm: Floats | None) -> Integer
         return None
     order = np.argsort(given_nm, kind="stable")[np.argsort(np.argsort(wanted_nm, kind="stable"))]
     return None if band_mismatch(len(order), wanted_nm, len(order), given_nm[order]) else order
+
+
+def places_among(whole_nm: Floats | None, some_nm: Floats | None) -> Integers | None:
+    """The index of each of `some_nm`, if they are fewer bands of the same camera."""
+    if whole_nm is None or some_nm is None or len(some_nm) >= len(whole_nm):
+        return None
+    shifts = np.abs(whole_nm[:, None] - some_nm)
+    places, tolerance = shifts.argmin(axis=0), np.median(np.diff(np.sort(whole_nm))) / 10
+    are_own = shifts.min(axis=0).max() <= tolerance and len(set(places)) == len(places)
+    return places if are_own else None
+
+
+def regions_of(kept: Array) -> list[tuple[int, int]]:
+    """The first and the last band of each run in a mask."""
+    edges = np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2)
+    return [(first, stop - 1) for first, stop in edges.tolist()]

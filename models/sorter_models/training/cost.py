@@ -6,6 +6,7 @@ from dataclasses import fields, is_dataclass
 import numpy as np
 
 from sorter_models.labelling.pixel_labeller import PixelLabeller
+from sorter_models.labelling.projection_plan import bands_read
 from sorter_models.model import Model
 from sorter_models.samples import Samples
 from sorter_models.sensor.calibration import Calibration
@@ -20,8 +21,10 @@ def reckoned_rate(model: Model, pixels: int) -> float:
     """Lines a second, from its passes over a line and the weights that a pixel meets."""
     front = model.classifier.front()
     stages = fold([*model.stages, front] if front else model.stages)
-    weights = sum(map(_weights, stages)) + (0 if front else _weights(model.classifier))
-    return 1 / (pixels * (_PASS_S * model.bands * len(stages) + _WEIGHT_S * weights))
+    read = len(bands_read(model.kept))
+    weights = _weights(stages[0]) * read / model.bands + sum(map(_weights, stages[1:]))
+    weights += 0 if front else _weights(model.classifier)
+    return 1 / (pixels * (_PASS_S * read * len(stages) + _WEIGHT_S * weights))
 
 
 def _weights(part: object) -> int:

@@ -87,7 +87,7 @@ def fit_model(samples: Samples, choices: Choices, *, quick: bool = False) -> Mod
         classifier = method.fit(lesson)
     return Model(
         classes=goods.names,
-        method=_describe(choices, len(reduction.matrix)),
+        method=_describe(choices, int(kept.sum()), len(reduction.matrix)),
         wavelengths_nm=grid,
         used_bands=kept.astype(np.int64),
         from_library=samples.from_library,
@@ -171,8 +171,9 @@ def _with_grader(
     return replace(model, grader=graders[chosen]), {"method": chosen, "mixture_errors": errors}
 
 
-def _describe(choices: Choices, features: int) -> str:
-    steps = [*choices.preprocess, *[f"{choices.reduce}({features})"] * (choices.reduce != "none")]
+def _describe(choices: Choices, bands: int, features: int) -> str:
+    named = (f"{bands} bands" if "+" in step else step for step in choices.preprocess)
+    steps = [*named, *[f"{choices.reduce}({features})"] * (choices.reduce != "none")]
     classifier = choices.classifier + (f"({choices.kernel})" if choices.kernel else "")
     return " + ".join(
         [
