@@ -139,5 +139,5 @@ def test_a_shift(panel, operated, line, camera):
     assert sum(int(row["paused"]) for row in rows) > 0
 
     piece = sorter.open_recording(next(line.folder.glob("rejects/*")))
-    middle = piece.reflectance(piece.lines // 2 - 4, piece.lines // 2 - 3)[0, :, -12]
-    assert np.abs(middle - SPECTRA[1]).max() < 0.03
+    outside, corner = piece.reflectance(7, 9)[:, :, -9]  # it has a margin of 8
+    assert np.abs([outside - SPECTRA[0], corner - SPECTRA[1]]).max() < 0.03

@@ -13,6 +13,8 @@ from sorter_drivers.envi.writers import write_cube
 from sorter_drivers.lines import MemoryStore, Stamp
 from sorter_drivers.staging import staged_folder
 
+REJECTS = "rejects"  # the folder
+
 _PATIENCE_S = 5
 
 
@@ -42,7 +44,7 @@ def capture(files: Workspace, watch: LineWatch, lines: int, progress: Progress) 
 
 def keep_piece(files: Workspace, piece: Piece) -> str:
     """As a recording of its own, as narrow as the piece. Returns its name."""
-    name = _new_name(files, "rejects")
+    name = _new_name(files, REJECTS)
     header, scenery, store = files.inside(name), piece.scenery, MemoryStore(piece.frames)
     with staged_folder(header.parent) as stage:
         if scenery.references:

@@ -36,13 +36,13 @@ class Teacher:
         self.lesson: Lesson | None = None
         self._files, self._lock = files, threading.Lock()
 
-    def start(self, classifier: str, goods: Goods, line: LineSettings) -> None:
+    def start(self, classifier: str, goods: Goods, line: LineSettings, pixels: int | None) -> None:
         taught, assayed, material = self.material()
         if not taught:
             raise SorterError(
                 "nothing is labelled yet, tests aside; paint some pixels of each class first"
             )
-        task = Task(self._files.folder, taught, assayed, classifier, goods, line)
+        task = Task(self._files.folder, taught, assayed, classifier, goods, line, pixels)
         with self._lock:
             if self.work.running:
                 raise SorterError("a model is being trained already; wait for it")

@@ -177,4 +177,4 @@ def _preview(
 ) -> Preview:
     model, recording = _model(lesson, sensitivity), files.open(name)
     check_fit(model, [recording])
-    return sort_recording(recording, model, lesson.task.line, least)
+    return sort_recording(recording, model, lesson.task.line_for(name, recording), least)

@@ -153,7 +153,8 @@ class TeachingRoutes:
 
     def _train(self, query: Query, _: bytes) -> None:
         goods = msgspec.convert(query.get("goods", "touching"), Goods)
-        self._teacher.start(query["classifier"], goods, self._settings)
+        pixels = self._watch.wiring.layout.format.pixels if self._watch else None
+        self._teacher.start(query["classifier"], goods, self._settings, pixels)
 
     def _lesson(self, *_: object) -> Any:
         work, lesson = self._teacher.work, self._teacher.lesson

@@ -7,9 +7,13 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Literal
 
+import msgspec
+
 from sorter import defaults
 from sorter.errors import SorterError, user_errors
 from sorter.recordings.compatibility import check_fit
+from sorter.recordings.recording import Recording
+from sorter.settings.recipes import changed
 from sorter.settings.schema import LineSettings
 from sorter.stream.picture_checks import Clumps
 from sorter.teaching.splitting import with_pieces
@@ -17,6 +21,7 @@ from sorter.teaching.training import dependence_on_light, train
 from sorter.teaching.values.laboratory import Laboratory
 from sorter.teaching.values.sources import Sources
 from sorter.teaching.values.training import with_values
+from sorter.web.teaching.capturing import REJECTS
 from sorter.web.teaching.marking import as_marked, least_area
 from sorter.web.teaching.pieces import sort_recording
 from sorter.web.teaching.results import table_for_training
@@ -39,6 +44,20 @@ class Task:
     classifier: str
     goods: Goods
     line: LineSettings
+    line_pixels: int | None
+
+    def line_for(self, name: str, recording: Recording) -> LineSettings:
+        """A piece from the gallery is only a strip of the belt, with no light to follow."""
+        line, belt = self.line, self.line.belt
+        if not (self.line_pixels and name.startswith(f"{REJECTS}/")):
+            return line
+        share = recording.pixels / self.line_pixels
+        steady = {"follow_light": False, "white_strip_pixels": None}
+        return msgspec.structs.replace(
+            line,
+            belt=belt and changed(belt, {"width_mm": share * belt.width_mm}),
+            sorting=line.sorting and changed(line.sorting, steady),
+        )
 
 
 @dataclass
@@ -155,7 +174,7 @@ class _Training(logging.Handler):
                 number,
                 len(self._task.taught),
             )
-            recording, line = self._files.open(name), self._task.line
+            line = self._task.line_for(name, recording := self._files.open(name))
             preview = sort_recording(recording, model, line, defaults.MIN_PIXELS)
             objects = preview.objects()
             marked = as_marked(objects, preview.found(), self._files.read_mask(name, model.classes))

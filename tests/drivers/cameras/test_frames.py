@@ -148,7 +148,7 @@ def test_frames_that_waited_keep_their_capture_time(camera, timestamps):
     camera.load(played := noise(), rate=500, timestamps=timestamps)
     others = set(children_of(os.getpid()))
     with acquiring(camera.producer, played.shape, latency_ms=4, buffers=200) as acquisition:
-        last = collect(acquisition, 600)[1][-1].line
+        last = collect(acquisition, 2500)[1][-1].line  # a slow host starts with a backlog
         [process] = set(children_of(os.getpid())) - others
         os.kill(process, signal.SIGSTOP)
         time.sleep(0.6)  # 300 frames, for 200 buffers

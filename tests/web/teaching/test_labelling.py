@@ -7,8 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 import sorter
-from sorter.settings.schema import LineSettings, Rule
+from sorter.settings.schema import Belt, LineSettings, Rule, Sorting
 from sorter.web.teaching.pieces import describe_pieces, sort_recording
+from sorter.web.teaching.training import Task
 from sorter.web.teaching.workspace import Marks
 from tests.rig.teaching import Pupil, copy_into, teaching
 from tests.support import read_image, write_mask, write_scan
@@ -179,6 +180,15 @@ def test_a_flaw_that_the_model_overlooks_is_not_passed_as_right(belt):
             "astray",
         ]
         assert "astray" not in {piece["doubt"] for piece in others}
+
+
+def test_a_piece_from_the_gallery_keeps_its_width_in_mm(belt, tmp_path):
+    strip = sorter.open_recording(write_scan(tmp_path / "s.hdr", belt.labels[15:55, 25:60]))
+    light = Sorting(follow_light=True, white_strip_pixels=(66, 69))
+    line = LineSettings(belt=Belt(100, 140), sorting=light)
+    own = Task(tmp_path, [], [], "gml", "apart", line, 70).line_for("rejects/1/belt.hdr", strip)
+    [apple] = sort_recording(strip, sorter.load_model(belt.model), own, 5).objects()
+    assert apple.width_mm == pytest.approx(50, abs=2)
 
 
 def test_the_page_says_what_is_wrong(page, folder):

@@ -85,7 +85,7 @@ $("new-class").onsubmit = attempt(() => {
 async function changeClasses(path, query) {
   await saving;
   await api(path, query, POST);
-  page.draft = null;
+  page.draft = (await api("state")).draft;
   await open(page.sheet.name, { keepsClasses: false });
 }
 
