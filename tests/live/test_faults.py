@@ -33,6 +33,7 @@ def plant(line):
     ],
     ids=" ".join,
 )
+@pytest.mark.slow
 def test_the_line_recovers(plant, faults):
     plant.start()
     for fault in faults:
@@ -53,6 +54,7 @@ def test_darkness_counts_as_unseen_belt(line, camera):
     assert all(eject["channels"] == [*range(7)] for eject in ejects)
 
 
+@pytest.mark.slow
 def test_a_stalled_subscriber(plant, camera, line):
     camera.load(line.played, rate=1500)
     plant.start(ejector=EJECTOR.replace(f"= {RATE}", "= 1500").replace("= 200", "= 1500"))
@@ -95,6 +97,7 @@ def test_a_full_disk(plant, line):
     assert plant.finish()["lines_lost"] == 0
 
 
+@pytest.mark.slow
 def test_a_tiny_dev_shm_and_a_read_only_install(plant):
     folders = {Path(sorter.__file__).parents[1], Path(sys.prefix), Path(cache_folder()).parent}
     mounts = [["--bind", "-o", "ro", folder, folder] for folder in sorted(folders)]
@@ -105,6 +108,7 @@ def test_a_tiny_dev_shm_and_a_read_only_install(plant):
     assert (status["lines_lost"], set(status["alarms"]) - {"ejections"}) == (0, set())
 
 
+@pytest.mark.slow
 def test_two_sorters_on_one_host(plant, line, belt, camera):
     plant.start()
     assert "already in use" in run_sorter("run", line.file, fails=True).stderr

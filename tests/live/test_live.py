@@ -163,6 +163,7 @@ def test_the_valve_test(line):
     ["", "object_pixels = 150\nfollow_light = true"],
     ids=["plain", "split and followed"],
 )
+@pytest.mark.slow
 def test_a_replay_repeats_an_eventful_live_run(line, belt, camera, splitting):
     camera.load(line.played, rate=2000, incomplete_every=331)
     near = EJECTOR.replace("= 200", "= 70").replace(f"= {RATE}", "= 2000")  # objects are cut
@@ -305,6 +306,7 @@ def test_cameras(camera, producer, monkeypatch):
     assert (device["serial"], device["producer"]) == ("F001", str(producer))
 
 
+@pytest.mark.slow
 def test_calibrate_and_record(line, camera):
     random = np.random.default_rng(0)
     dark, white = (random.normal(level, 2, (20, 12, 70)).astype("u2") for level in (100, 3100))

@@ -100,6 +100,7 @@ def test_each_part_has_its_setup_whenever_word_of_a_swap_comes(tmp_path, is_late
     assert (second / "belt.setups/0/line.model").read_bytes() == b"second"
 
 
+@pytest.mark.slow
 def test_the_log_is_whole_through_kills_and_kept_minutes_replay(operated, line):
     log = ['object_log = "objects"']
     operated.write(RECORDING + "keep_minutes = 0.05", rate=1000, dashboard=log)

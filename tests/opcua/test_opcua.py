@@ -134,6 +134,7 @@ def session_despite_the_endpoints(port):
         asyncio.run(connect())
 
 
+@pytest.mark.slow
 def test_stalled_clients_and_helpers_hold_up_neither_sorting_nor_commands(operated, line):
     operated.write(operated.opcua_table, rate=2000)
     with line.running() as (process, watcher), ExitStack() as stack:

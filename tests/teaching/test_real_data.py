@@ -32,6 +32,7 @@ def test_a_specim_capture_folder(data):
         ("jasper/jasperRidge2_R198.hdr", "svm", 0.985),
     ],
 )
+@pytest.mark.slow
 def test_accuracy_on_held_out_pixels(data, tmp_path, scan, classifier, least):
     scan, model = data / scan, tmp_path / "m.model"
     call_sorter(
@@ -89,6 +90,7 @@ def test_minerals_from_a_library(data, tmp_path):
     assert scores["accuracy"] >= 57 / 59
 
 
+@pytest.mark.slow
 def test_the_eraser_in_the_powder_is_unknown(data, tmp_path):
     powders, model = data / "powders", tmp_path / "m.model"
     call_sorter(

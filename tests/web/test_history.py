@@ -104,6 +104,7 @@ def test_a_gap_in_the_ledger_and_a_kill_of_the_sorter_are_told(history):
     assert [batch["ended"] for batch in history.rows("SELECT * FROM batches")] == [None]
 
 
+@pytest.mark.slow
 def test_old_sums_make_room(history):
     keeper = Keeper(history)
     for hour in range(2300):

@@ -17,6 +17,7 @@ from tests.rig.web import too_small_for_gloves
 from tests.support import SORTER, SPECTRA, started
 
 
+@pytest.mark.slow
 def test_a_shift(panel, operated, line, camera):
     page = panel
 

@@ -72,6 +72,7 @@ def test_two_fingers_pan_and_zoom_and_never_paint(panel, folder):
         assert not read_image(folder / "scan-mask.hdr").any()
 
 
+@pytest.mark.slow
 def test_without_background_there_is_a_remedy_and_no_score(panel, belt, folder):
     write_mask(folder / "scan-mask.hdr", belt.labels, NAMES[1:])
     with teaching(panel, folder) as pupil:
@@ -98,6 +99,7 @@ def test_without_background_there_is_a_remedy_and_no_score(panel, belt, folder):
     assert sorter.load_model(folder / "powder.model").classes == ("apple", "pear")
 
 
+@pytest.mark.slow
 def test_classes_change_in_every_recording_and_a_tap_corrects_a_piece(panel, belt, folder):
     wrong = belt.labels + 1
     wrong[110:120, 55:70] = 2

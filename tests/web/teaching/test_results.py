@@ -15,6 +15,7 @@ from tests.rig import orchard
 from tests.rig.teaching import teaching
 
 
+@pytest.mark.slow
 def test_values_are_typed_uploaded_learned_and_sorted_by(panel, tmp_path):
     random = np.random.default_rng(3)
     lesson = orchard.scan(tmp_path / "lesson.hdr", random.uniform(6, 16, 36).round(1))

@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 from skimage.measure import label, regionprops
 
@@ -29,6 +30,7 @@ def seen_in(recording):
     return points, empty.centroid[0]
 
 
+@pytest.mark.slow
 def test_from_an_empty_folder_to_air(line, panel):
     port, folder = free_port(), line.folder / "lessons"
     folder.mkdir()
