@@ -1,8 +1,11 @@
 """The text files that users save, and text for their spreadsheets."""
 
 import codecs
+import csv
+import io
 import logging
 import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from sorter_drivers.errors import DriverError
@@ -28,6 +31,18 @@ def read_text(path: Path, max_bytes: int) -> str:
             log.warning("%s is not UTF-8; reading it as Windows-1252", path)
             text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a")
+
+
+def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
+    """With the mark by which a spreadsheet knows UTF-8."""
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode("utf-8-sig")
+
+
+def as_cell_path(path: str) -> str:
+    """One that is no formula, and still leads to its file."""
+    return path if as_cell_text(path) == path else f"./{path}"
 
 
 def as_cell_text(cell: str) -> str:

@@ -1,7 +1,5 @@
 """Numbering the pieces in a recording, so that a laboratory's results can name them."""
 
-import csv
-import io
 import os
 from pathlib import Path
 
@@ -17,7 +15,7 @@ from sorter.teaching.training import train
 from sorter.teaching.values.laboratory import numbers_file
 from sorter.teaching.values.pieces import GOODS, Found, find_pieces
 from sorter_drivers.staging import staged_folder
-from sorter_drivers.text import as_cell_text
+from sorter_drivers.text import as_cell_path, csv_bytes
 from sorter_models.model import Model
 from sorter_models.votes.shapes import paint
 
@@ -84,7 +82,5 @@ def write_numbers(
 
 
 def _table(path: str, points: dict[int, tuple[int, int]]) -> bytes:
-    text, path = io.StringIO(), path if as_cell_text(path) == path else f"./{path}"
-    rows = [(path, number, *point) for number, point in points.items()]
-    csv.writer(text).writerows([("recording", "object", "line", "pixel"), *rows])
-    return text.getvalue().encode("utf-8-sig")
+    rows = [(as_cell_path(path), number, *point) for number, point in points.items()]
+    return csv_bytes([("recording", "object", "line", "pixel"), *rows])

@@ -18,7 +18,7 @@ from sorter_models.object_classifier import Moments
 from sorter_models.preprocessing.context import spacing
 from sorter_models.preprocessing.grids import covered, resampling
 from sorter_models.samples import GROUPS_AN_INPUT, Samples
-from sorter_models.sensor.bands import band_mismatch
+from sorter_models.sensor.bands import band_mismatch, regions_of
 from sorter_models.stages import Linear
 from sorter_models.training.object_fitting import TrainingObjects
 
@@ -143,10 +143,8 @@ class Sampler:
 
 def _drop_steps(grid: Floats, known: Array) -> list[str]:
     order, margin = np.argsort(grid), spacing(grid) / 100
-    edges = np.flatnonzero(np.diff(~known[order], prepend=False, append=False)).reshape(-1, 2)
-    return [
-        f"drop={grid[order[a]] - margin:.2f}-{grid[order[b - 1]] + margin:.2f}" for a, b in edges
-    ]
+    gaps = regions_of(~known[order])
+    return [f"drop={grid[order[a]] - margin:.2f}-{grid[order[b]] + margin:.2f}" for a, b in gaps]
 
 
 def _components(item: Labelled) -> Integers:

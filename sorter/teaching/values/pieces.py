@@ -34,8 +34,7 @@ class Found:
     @property
     def sizable(self) -> Integers:
         """Those that are measured and are no crumbs, by their centres along the belt."""
-        order, areas = np.lexsort(self.centres.T[::-1]), np.sort(self.areas)
-        usual = areas[np.searchsorted(areas.cumsum(), areas.sum() / 2)] if len(areas) else 0
+        order, usual = np.lexsort(self.centres.T[::-1]), usual_area(self.areas)
         return order[(self.is_measured & (self.areas >= _CRUMB * usual))[order]]
 
     def at(self, line: int, pixel: int) -> int | None:
@@ -45,6 +44,12 @@ class Found:
 
     def point_in(self, piece: int) -> tuple[int, int]:
         return point_in(self.runs, piece, self.centres[piece])
+
+
+def usual_area(areas: Integers) -> int:
+    """Of the piece that has the middle pixel of them all, which crumbs do not sway."""
+    areas = np.sort(areas)
+    return int(areas[np.searchsorted(areas.cumsum(), areas.sum() / 2)]) if len(areas) else 0
 
 
 def point_in(runs: Integers, piece: int, centre: Floats) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from skimage.measure import label, regionprops
 
 from sorter import defaults
 from sorter.sorting.objects import SortedObject
+from sorter.teaching.values.pieces import usual_area
 from sorter.web.teaching.workspace import Marks
 from sorter_models.arrays import Integers
 from sorter_models.labels import BACKGROUND_NAME, MIXED_NAME
@@ -78,8 +79,7 @@ def least_area(pieces: Sequence[tuple[str | None, int]]) -> int:
 
 
 def _usual_areas(pieces: Iterable[tuple[str, int]]) -> dict[str, int]:
-    """Of the piece that has its class's middle pixel, which crumbs do not sway."""
     areas = defaultdict(list)
-    for name, area in sorted(pieces):
+    for name, area in pieces:
         areas[name].append(area)
-    return {name: own[np.searchsorted(np.cumsum(own), sum(own) / 2)] for name, own in areas.items()}
+    return {name: usual_area(np.array(own)) for name, own in areas.items()}

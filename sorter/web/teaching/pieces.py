@@ -16,6 +16,7 @@ from sorter.sorting.rules import judge
 from sorter.web.teaching.marking import as_marked, missed
 from sorter.web.teaching.notebook import Numbered
 from sorter.web.teaching.workspace import Marks
+from sorter_models.arrays import Integers
 from sorter_models.labels import BACKGROUND_NAME, MIXED_NAME, UNKNOWN_NAME
 from sorter_models.model import Model
 
@@ -49,12 +50,7 @@ def describe_pieces(
     `due` is the action that the rules would give, if the model saw what was marked.
     """
     objects, found = preview.objects(rules), preview.found()
-    lines, pixels = found.shape
-    numbers = {
-        int(found[point.line, point.pixel]) - 1: point
-        for point in reversed(numbered)
-        if 0 <= point.line < lines and 0 <= point.pixel < pixels
-    }
+    numbers = {piece_at(found, point.line, point.pixel): point for point in reversed(numbered)}
     pieces: list[dict[str, Any]] = [
         {"id": None, "label": MISSED, "doubt": MISSED, "action": ACCEPT, **patch._asdict()}
         for patch in (missed(found, marks) if preview.has_belt else ())
@@ -71,6 +67,11 @@ def describe_pieces(
             | {"number": point and point.number, "measured": point.results if point else {}}
         )
     return sorted(pieces, key=lambda p: (_DOUBTS.index(p["doubt"]), p.get("confidence", 0)))
+
+
+def piece_at(found: Integers, line: int, pixel: int) -> int | None:
+    is_inside = 0 <= line < found.shape[0] and 0 <= pixel < found.shape[1]
+    return int(found[line, pixel]) - 1 if is_inside and found[line, pixel] else None
 
 
 def _doubt(item: SortedObject, marked: str | None) -> str | None:

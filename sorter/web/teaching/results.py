@@ -1,9 +1,7 @@
 """Laboratory results for numbered pieces: typed in, uploaded, or handed to training."""
 
-import csv
-import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -14,14 +12,14 @@ from sorter.settings.recipes import check_name
 from sorter.teaching.values.laboratory import numbers_file
 from sorter.teaching.values.pieces import point_in
 from sorter.web.teaching.notebook import Notes, Numbered
+from sorter.web.teaching.pieces import piece_at
 from sorter.web.teaching.workspace import Workspace
 from sorter_drivers.errors import DriverError
 from sorter_drivers.scratch import scratch_folder
 from sorter_drivers.tables.laboratory import Sheet, read_sheet
 from sorter_drivers.tables.results import spelling
 from sorter_drivers.tables.table import Table
-from sorter_drivers.text import as_cell_text
-from sorter_models.arrays import Integers
+from sorter_drivers.text import as_cell_path, as_cell_text, csv_bytes
 
 _KEYS = ("recording", "object", "line", "pixel")
 _TYPED = re.compile(r"-?(?![1-9]\d{0,2},\d{3}$)(\d{1,15}([.,]\d*)?|[.,]\d+)")  # 1,250 is unclear
@@ -34,7 +32,7 @@ def number_pieces(files: Workspace, notes: Notes, name: str, preview: Preview) -
     if not numbered and drawn.exists():
         entries = read_sheet(Table(files.inside(drawn)), ()).entries
         numbered += [Numbered(e.number, *e.point) for e in entries if e.number and e.point]
-    taken = {_piece_at(found, point.line, point.pixel) for point in numbered}
+    taken = {piece_at(found, point.line, point.pixel) for point in numbered}
     last = max((point.number for point in numbered), default=0)
     new = [item for item in preview.objects() if item.id not in taken]
     for number, item in enumerate(sorted(new, key=lambda item: item.centroid), last + 1):
@@ -49,7 +47,9 @@ def add_value(notes: Notes, value: str) -> str:
     if known := [name for name in notes.values if spelling(value) in _spellings(name)]:
         return known[0]
     try:
-        _read(_csv([("specimen", *_KEYS, value), ("a", "b", 1, 1, 1, 1)]), "table.csv", [value])
+        _read(
+            csv_bytes([("specimen", *_KEYS, value), ("a", "b", 1, 1, 1, 1)]), "table.csv", [value]
+        )
     except SorterError:
         raise SorterError(f"{value!r} cannot head a column of results; name it otherwise") from None
     notes.values.append(value)
@@ -82,7 +82,7 @@ def upload(
     sheet, found = _read(data, file_name, None), preview.found() if preview else None
     numbered = notes.numbered.get(name, [])
     by_number = {point.number: point for point in numbered}
-    by_piece = {_piece_at(found, p.line, p.pixel): p for p in numbered if found is not None}
+    by_piece = {piece_at(found, p.line, p.pixel): p for p in numbered if found is not None}
     rows = [entry for entry in sheet.entries if _is_about(entry.recording, name)]
     if not rows:
         raise SorterError(f"{file_name} is about {sheet.entries[0].recording}; open that first")
@@ -92,7 +92,7 @@ def upload(
         if entry.point and not (point and (point.line, point.pixel) == entry.point):
             if found is None:
                 raise SorterError(f"{where} gives a piece by a point; train first, to find pieces")
-            piece = _piece_at(found, *entry.point)
+            piece = piece_at(found, *entry.point)
             point = None if piece is None else by_piece.get(piece)
         if not point:
             at = entry.point and "at line {}, pixel {}".format(*entry.point)
@@ -111,12 +111,12 @@ def upload(
 
 def table_for_laboratory(notes: Notes, name: str) -> bytes:
     """From the working folder, `sorter train --values` reads it too."""
-    path = name if as_cell_text(name) == name else f"./{name}"
+    path = as_cell_path(name)
     rows = [
         (path, p.number, p.line, p.pixel, *(p.results.get(value, "") for value in notes.values))
         for p in notes.numbered.get(name, ())
     ]
-    return _csv([(*_KEYS, *map(as_cell_text, notes.values)), *rows])
+    return csv_bytes([(*_KEYS, *map(as_cell_text, notes.values)), *rows])
 
 
 def table_for_training(files: Workspace, names: Sequence[str], value: str) -> bytes:
@@ -129,7 +129,7 @@ def table_for_training(files: Workspace, names: Sequence[str], value: str) -> by
     ]
     if not rows:
         raise SorterError("it has no result outside the tests; enter some under Values")
-    return _csv([("specimen", *_KEYS, value), *rows])
+    return csv_bytes([("specimen", *_KEYS, value), *rows])
 
 
 def _spellings(value: str) -> set[str]:
@@ -145,11 +145,6 @@ def _is_about(cell: str, name: str) -> bool:
     return all(a == b for a, b in zip(ours[::-1], theirs[::-1], strict=False))
 
 
-def _piece_at(found: Integers, line: int, pixel: int) -> int | None:
-    is_inside = 0 <= line < found.shape[0] and 0 <= pixel < found.shape[1]
-    return int(found[line, pixel]) - 1 if is_inside and found[line, pixel] else None
-
-
 def _read(data: bytes, file_name: str, wanted: Sequence[str] | None) -> Sheet:
     suffix = PurePosixPath(file_name).suffix
     with scratch_folder() as folder:
@@ -158,9 +153,3 @@ def _read(data: bytes, file_name: str, wanted: Sequence[str] | None) -> Sheet:
             return read_sheet(Table(file), wanted)
         except DriverError as error:
             raise SorterError(str(error).replace(str(file), file_name)) from error
-
-
-def _csv(rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(rows)
-    return text.getvalue().encode("utf-8-sig")
