@@ -276,12 +276,25 @@ int EventGetInfo(void *event, int32_t what, INFO) {
     return what == 3 ? GIVE(SIZE, size_t, 2 * sizeof(void *)) : NOT_IMPLEMENTED;
 }
 
-int EventGetData(void *event, void **out, size_t *size, uint64_t timeout_ms) {
+/* Looking for the files takes longer than a real producer does for a frame, so it is spaced out. */
+static struct { int64_t until_ns; int paused, unplugged, lamp_out, closed; char *shown; } state;
+
+static void look_for_faults(void) {
+    if (now_ns() < state.until_ns) return;
     while (exists("hang")) sleep_ns(1000000);
     if (exists("crash") && !unlink(in_folder("crash"))) raise(SIGKILL);
+    state.paused = exists("paused"), state.unplugged = exists("unplugged");
+    state.lamp_out = exists("lamp_out"), state.closed = exists("shutter_closed");
+    int64_t bytes;
+    free(state.shown);
+    state.shown = read_whole("shown", &bytes), state.until_ns = now_ns() + 1000000;
+}
+
+int EventGetData(void *event, void **out, size_t *size, uint64_t timeout_ms) {
+    look_for_faults();
     int64_t limit_ns = timeout_ms * 1000000, free_buffers = queue_tail - queue_head;
-    if (exists("paused")) return sleep_ns(limit_ns), started_ns += limit_ns, TIMEOUT;
-    if (!streaming || !free_buffers || next_frame >= set.count || exists("unplugged") ||
+    if (state.paused) return sleep_ns(limit_ns), started_ns += limit_ns, TIMEOUT;
+    if (!streaming || !free_buffers || next_frame >= set.count || state.unplugged ||
         due_ns(next_frame) > now_ns() + limit_ns)
         return sleep_ns(limit_ns), TIMEOUT;
     /* An overrun: more frames have fallen due than there are buffers to hold them. */
@@ -292,13 +305,10 @@ int EventGetData(void *event, void **out, size_t *size, uint64_t timeout_ms) {
     struct buffer *buffer = queue[queue_head++ % MAX_BUFFERS];
     buffer->frame = next_frame++;
     size_t length = is_incomplete(buffer->frame) ? set.payload / 2 : set.payload;
-    int64_t bytes;
-    char *shown = read_whole("shown", &bytes);
-    char *frame = shown ? shown : frames + buffer->frame % stored_frames * set.payload;
-    if (exists("lamp_out")) frame = darkness;
-    if (exists("shutter_closed")) frame = darkness + buffer->frame % dark_frames * set.payload;
+    char *frame = state.shown ? state.shown : frames + buffer->frame % stored_frames * set.payload;
+    if (state.lamp_out) frame = darkness;
+    if (state.closed) frame = darkness + buffer->frame % dark_frames * set.payload;
     memcpy(buffer->base, frame, length);
-    free(shown);
     uint32_t counter = set.encoder_first + buffer->frame * set.encoder_steps;
     memcpy(buffer->base + set.payload, &counter, sizeof counter);
     out[0] = buffer, out[1] = buffer->owner, *size = 2 * sizeof(void *);

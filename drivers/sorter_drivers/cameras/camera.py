@@ -1,17 +1,16 @@
-"""An open camera: its nodes, its shutter and its frames."""
+"""An open camera: its nodes and its shutter."""
 
 import difflib
 import logging
 import signal
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from genicam import genapi, gentl
-from harvesters.core import Callback
 
 from sorter_drivers.cameras.conditions import NODES, CameraFacts
 from sorter_drivers.cameras.pixel_formats import PIXEL_FORMATS, PixelFormat
@@ -29,7 +28,6 @@ from sorter_drivers.lines import LineFormat
 log = logging.getLogger("sorter.drivers")
 
 _GENICAM_ERRORS = (gentl.GenericException, genapi.GenericException)
-_FETCH_TIMEOUT_MS = 50
 _SHUTTER_NODES = {True: "MotorShutter_PulseFwd", False: "MotorShutter_PulseRev"}  # Specim FX
 _SHUTTER_PULSES = (190, 200)  # two that differ, as the value that it holds may not move it
 _SHUTTER_SECONDS = 0.25
@@ -118,16 +116,11 @@ class Camera:
                 time.sleep(_SHUTTER_SECONDS)
             time.sleep(_SHUTTER_SECONDS)
 
-    def start(self, on_incomplete: Callable[[], None]) -> None:
-        acquirer = self._acquirer
-        acquirer.num_buffers = self._settings.buffers
-        acquirer.timeout_period_on_update_event_data_call = _FETCH_TIMEOUT_MS
-        acquirer.add_callback(acquirer.Events.INCOMPLETE_BUFFER, _Notify(on_incomplete))
-        acquirer.start()
-
-    def fetch(self) -> Any:
-        """A raw buffer, to be given back with `buffer.parent.queue_buffer`, or None."""
-        return self._acquirer.try_fetch(timeout=_FETCH_TIMEOUT_MS / 1000, is_raw=True)
+    def start(self) -> Any:
+        """Gives harvesters' acquirer."""
+        self._acquirer.num_buffers = self._settings.buffers
+        self._acquirer.start()
+        return self._acquirer
 
     def _has(self, name: str) -> bool:
         return bool(self._nodes.has_node(name))
@@ -136,14 +129,6 @@ class Camera:
         readable = (n for n in names if self._has(n) and genapi.is_readable(self.node(n).node))
         value = next((getattr(self.node(name), "value", "") for name in readable), "")
         return value if isinstance(value, str) else f"{value:g}"
-
-
-class _Notify(Callback):  # type: ignore[misc]
-    def __init__(self, function: Callable[[], None]) -> None:
-        self._function = function
-
-    def emit(self, context: object = None) -> None:
-        self._function()
 
 
 @contextmanager

@@ -3,30 +3,30 @@
 import logging
 import os
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from sorter_drivers.cameras import pixel_formats
 from sorter_drivers.cameras.capture_clock import CaptureClock
-from sorter_drivers.cameras.counters import EncoderCounter, LineCounter
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.collector import rest_collector
 from sorter_drivers.errors import DeviceLostError, DriverError
-from sorter_drivers.lines import Array, LineFormat, ShutterSink, Sink, Stamp, now_us
+from sorter_drivers.lines import LineFormat, ShutterSink, Sink, Stamp, now_us
 
 if TYPE_CHECKING:
     from sorter_drivers.cameras.camera import Camera
+    from sorter_drivers.cameras.frames import Frames
 
-_AWAITED_US = 150  # a fetch from a queue that is not empty takes far less
+_FETCH_TIMEOUT_MS = 50
 _MANY_INCOMPLETE = 10
 _ALIVE_CHECK_US = 250_000
 _NICENESS = -10
 _SHUTTER_POLL_S = 0.25
-_BURST_BYTES, _BURST_LINES = 256 << 10, 16
+_BLOCK_BYTES, _BLOCK_LINES, _LEAST_BLOCK = 512 << 10, 64, 4
+_GATHER_US, _PACING_US = 2_000, 50_000
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,33 @@ class CameraSource:
 
     def stream(self, sink: Sink) -> None:
         from sorter_drivers.cameras.camera import open_camera
+        from sorter_drivers.cameras.frames import Frames
 
         with open_camera(self.settings) as camera:
             (facts := camera.facts()).require(self.format, self.conditions)
-            pixel_formats.prepare(pixel_format := camera.pixel_format())
+            pixel_formats.prepare(camera.pixel_format())
             camera.set_shutter(closed=self.shutter_closed)
             with ExitStack() as stack:
                 if self.shutter_closed:
                     stack.callback(camera.set_shutter, closed=False)
                 elif facts.has_shutter and isinstance(sink, ShutterSink):
                     stack.enter_context(_shutter_at_call(camera, sink))
-                _Stream(self, camera, pixel_format).run(sink)
+                rest_collector()
+                sink.await_reader()
+                _raise_priority()
+                _Stream(self, camera, Frames(camera, self.format, self.settings)).follow(sink)
+
+
+def _raise_priority() -> None:
+    """A late sorter catches up from the ring; a late fetch loses frames."""
+    try:
+        os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
+    except OSError:
+        logging.getLogger("sorter.drivers").warning(
+            "the camera's process is refused a niceness of %d, so a busy machine may lose "
+            "frames; raise its `nice` limit",
+            _NICENESS,
+        )
 
 
 @contextmanager
@@ -81,83 +97,92 @@ def _shutter_at_call(camera: "Camera", sink: ShutterSink) -> Iterator[None]:
 
 
 class _Stream:
-    def __init__(
-        self, source: CameraSource, camera: "Camera", pixel_format: pixel_formats.PixelFormat
-    ) -> None:
+    """A slow camera's frames are handed over one by one, and a fast one's in blocks."""
+
+    def __init__(self, source: CameraSource, camera: "Camera", frames: "Frames") -> None:
         settings = source.settings
-        self._source, self._camera, self._pixel_format = source, camera, pixel_format
-        self._lines, self._clock = LineCounter(), CaptureClock()
-        self._encoder = EncoderCounter(settings.encoder_bits)
-        self._encoder_node = camera.node(settings.encoder_node) if settings.encoder_node else None
+        self._source, self._camera, self._frames = source, camera, frames
+        self._clock = CaptureClock()
         self._latency_us = round(settings.latency_ms * 1000)
         self._steps = (-1 if settings.flip_bands else 1, -1 if settings.flip_pixels else 1)
-        self._missing: set[str] = set()
-        self._last_capture_us = self._layout_due_us = self._size = 0
-        self._layout = (0, 0, 0)
-        self._stamps: list[Stamp] = []  # of the frames in `_room`
-        self._room = source.format.empty(0)
-        self._burst = min(max(1, _BURST_BYTES // source.format.line_bytes), _BURST_LINES)
+        self._most = min(max(1, _BLOCK_BYTES // source.format.line_bytes), _BLOCK_LINES)
+        self._last: Stamp | None = None
+        self._paced: Stamp | None = None  # where the rate was last measured
+        self._gather_us = 0  # how long frames are left to queue up
 
-    def run(self, sink: Sink) -> None:
-        rest_collector()
-        sink.await_reader()
-        try:  # a late sorter catches up from the ring; a late fetch loses frames
-            os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
-        except OSError:
-            logging.getLogger("sorter.drivers").warning(
-                "the camera's process is refused a niceness of %d, so a busy machine may lose "
-                "frames; raise its `nice` limit",
-                _NICENESS,
-            )
-        self._camera.start(self._lines.count_incomplete)
-        try:
-            self._follow(sink)
-        finally:
-            self._hand_over(sink)
-
-    def _follow(self, sink: Sink) -> None:
-        heard_us = now_us()
+    def follow(self, sink: Sink) -> None:
+        frames, is_drained, heard_us = self._frames, False, now_us()
         while True:
-            asked_us, incomplete = now_us(), self._lines.incomplete
-            buffer = self._camera.fetch()
-            t_us = now_us()
+            asked_us, incomplete = now_us(), frames.lines.incomplete
+            buffer = None if is_drained else frames.fetch(0)
+            if buffer is None and self._gather_us:
+                time.sleep(max(0, heard_us + self._gather_us - now_us()) / 1e6)
+                buffer = frames.fetch(0)
+            awaited = buffer is None and frames.lines.incomplete == incomplete
+            buffer = frames.fetch(_FETCH_TIMEOUT_MS) if awaited else buffer
             if buffer is None:
-                self._hand_over(sink)
-                heard_us = self._endure_silence(heard_us, asked_us)
-                spoiled = self._lines.incomplete > incomplete
-                if self._last_capture_us or (self._source.triggered and not spoiled):
+                heard_us, is_drained = self._endure_silence(heard_us, asked_us), False
+                spoiled = frames.lines.incomplete > incomplete
+                if self._last or (self._source.triggered and not spoiled):
                     sink.beat()
-                continue
-            try:
-                self._take(buffer, sink, t_us, awaited=t_us - asked_us > _AWAITED_US)
-            finally:
-                buffer.parent.queue_buffer(buffer)
-            heard_us = t_us
+            else:
+                heard_us = now_us()
+                is_drained = self._take(buffer, sink, heard_us, awaited=awaited)
 
-    def _take(self, buffer: Any, sink: Sink, t_us: int, *, awaited: bool) -> None:
-        """Small frames that have queued up are handed over together, to wake the reader once."""
-        before_us = self._last_capture_us
-        stamp = self._stamp(buffer, t_us, awaited=awaited)
-        waited_us = t_us - self._latency_us - stamp.capture_us
-        period_us = stamp.capture_us - before_us
-        more_wait = not awaited and waited_us > 2 * period_us > 0
-        if not self._stamps:
-            self._room = sink.reserve(self._burst if more_wait else 1)
-        self._copy(buffer, self._room[len(self._stamps)])
-        self._stamps.append(stamp)
-        if not more_wait or len(self._stamps) == len(self._room):
-            self._hand_over(sink)
+    def _take(self, buffer: Any, sink: Sink, t_us: int, *, awaited: bool) -> bool:
+        """With those that wait behind it. Tells whether the queue was found empty."""
+        frames, is_drained = self._frames, False
+        room, incomplete = sink.reserve(1 if awaited else self._most), frames.lines.incomplete
+        taken: list[tuple[int, int, int, int]] = []  # line, tick, position and arrival
+        try:
+            while True:
+                taken.append((*frames.read(buffer, room[len(taken)]), t_us))
+                if len(taken) == len(room):
+                    break
+                if (buffer := frames.fetch(0)) is None:
+                    is_drained = frames.lines.incomplete <= incomplete
+                    break
+                t_us = now_us()
+        finally:
+            if taken:
+                if self._steps != (1, 1):
+                    some = room[: len(taken)]
+                    some[:] = some[:, :: self._steps[0], :: self._steps[1]]
+                sink.commit(stamps := self._stamps(taken, is_fresh=awaited or is_drained))
+                self._pace(stamps[-1])
+        return is_drained
 
-    def _hand_over(self, sink: Sink) -> None:
-        if stamps := self._stamps:
-            self._stamps = []
-            sink.commit(stamps)
+    def _stamps(self, taken: list[tuple[int, int, int, int]], *, is_fresh: bool) -> list[Stamp]:
+        """The last frame has waited least, so it sets the clock for all."""
+        line, tick, _, t_us = taken[-1]
+        before_us = self._last.capture_us if self._last else 0
+        if tick or not self._source.triggered:  # line numbers are a clock only at a steady rate
+            sent_us = self._clock.capture_us(tick or line, t_us, awaited=is_fresh)
+            times = self._clock.earlier([frame[1] or frame[0] for frame in taken[:-1]], sent_us)
+        else:  # they came since the last look at the queue
+            sent_us, count = t_us, len(taken)
+            span_us = min(self._gather_us, t_us - self._latency_us - before_us)
+            times = [t_us - span_us * (count - number) // count for number in range(1, count)]
+        stamps = []
+        for (line, _, position, t_us), at_us in zip(taken, [*times, sent_us], strict=True):
+            before_us = max(min(at_us, t_us) - self._latency_us, before_us)
+            stamps.append(Stamp(line, t_us, before_us, position))
+        return stamps
+
+    def _pace(self, last: Stamp) -> None:
+        self._last, first = last, self._paced or last
+        self._paced = first
+        if (elapsed_us := last.capture_us - first.capture_us) > _PACING_US:
+            period_us, self._paced = elapsed_us / (last.line - first.line), last
+            lines = min(self._most, self._source.settings.buffers // 4)
+            gather_us = min(_GATHER_US, round(period_us * lines))
+            self._gather_us = gather_us if gather_us >= _LEAST_BLOCK * period_us else 0
 
     def _endure_silence(self, heard_us: int, asked_us: int) -> int:
         """Return when the camera was last heard of. A pulled cable looks like a timeout."""
         timeout_s = self._source.settings.timeout_s
         # Incomplete frames show that the belt is moving.
-        if self._source.triggered and self._lines.incomplete < _MANY_INCOMPLETE:
+        if self._source.triggered and self._frames.lines.incomplete < _MANY_INCOMPLETE:
             if asked_us - heard_us > _ALIVE_CHECK_US:
                 self._camera.check_alive()
                 return asked_us
@@ -167,52 +192,3 @@ class _Stream:
                 "trigger and the network's packet size"
             )
         return heard_us
-
-    def _copy(self, buffer: Any, out: Array) -> None:
-        format = self._pixel_format
-        height, width, code = self._layout_of(buffer)
-        sent = pixel_formats.PIXEL_FORMATS.get(code)
-        if (height, width, sent) != (*out.shape, format):
-            raise DeviceLostError(
-                f"the camera changed its frames from {out.shape[1]} by {out.shape[0]} "
-                f"{format.name} to {width} by {height} "
-                f"{sent.name if sent else hex(code)}"
-            )
-        padding = self._optional(buffer, "padding_x")
-        data = np.frombuffer(buffer.raw_buffer, np.uint8)[self._optional(buffer, "image_offset") :]
-        if len(data) < pixel_formats.frame_bytes(format, out.shape[0], out.shape[1], padding):
-            raise DeviceLostError("the camera sent a frame that is shorter than its size says")
-        pixel_formats.unpack(format, data, padding, out)
-        if self._steps != (1, 1):
-            out[:] = out[:: self._steps[0], :: self._steps[1]]
-
-    def _layout_of(self, buffer: Any) -> tuple[int, int, int]:
-        """What the producer does not tell is asked of the camera, which is slow, and so seldom."""
-        height, width = self._optional(buffer, "height"), self._optional(buffer, "width")
-        code = self._optional(buffer, "pixel_format")
-        if height and width and code:
-            return height, width, code
-        size = self._optional(buffer, "size_filled")
-        if size != self._size or now_us() > self._layout_due_us:
-            self._layout, self._size = self._camera.frame_layout(), size
-            self._layout_due_us = now_us() + _ALIVE_CHECK_US
-        return height or self._layout[0], width or self._layout[1], code or self._layout[2]
-
-    def _stamp(self, buffer: Any, t_us: int, *, awaited: bool) -> Stamp:
-        line = self._lines.number(self._optional(buffer, "frame_id"))
-        tick = self._optional(buffer, "timestamp_ns") or self._optional(buffer, "timestamp")
-        sent_us = t_us
-        if tick or not self._source.triggered:  # line numbers are a clock only at a steady rate
-            sent_us = self._clock.capture_us(tick or line, t_us, awaited=awaited)
-        self._last_capture_us = max(sent_us - self._latency_us, self._last_capture_us)
-        node = self._encoder_node
-        position = line if node is None else self._encoder.position(self._camera.read_encoder(node))
-        return Stamp(line, t_us, self._last_capture_us, position)
-
-    def _optional(self, buffer: Any, name: str) -> int:
-        """Information that not every producer gives; then 0."""
-        if name not in self._missing:
-            with suppress(Exception):  # genicam's errors, which only this process imports
-                return int(getattr(buffer, name))
-            self._missing.add(name)
-        return 0

@@ -21,20 +21,21 @@ from tests.rig.file_camera import CODES, payload
 def test_bit_layouts_worked_out_on_paper(format, data, values):
     out = np.empty((1, len(values)), np.uint16)
     layout = pixel_formats.PIXEL_FORMATS[CODES[format]]
-    pixel_formats.unpack(layout, np.frombuffer(bytes.fromhex(data), np.uint8), 0, out)
+    pixel_formats.unpacker(layout, *out.shape, 0)(np.frombuffer(bytes.fromhex(data), "u1"), out)
     assert out[0].tolist() == values
 
 
-@pytest.mark.parametrize("code", [0x010A0046, 0x010C0047])
+@pytest.mark.parametrize("code", [0x010A0046, 0x010C0047, 0x010C0004, 0x010C0006])
 @pytest.mark.parametrize("padding", [0, 2])
-@pytest.mark.parametrize("pixels", [1, 5, 6, 7])
+@pytest.mark.parametrize("pixels", [1, 5, 6, 7, 8, 16, 43])
 def test_widths_that_end_inside_a_group(code, padding, pixels):
     layout = pixel_formats.PIXEL_FORMATS[code]
     frame = np.random.default_rng(0).integers(0, 2**layout.bits, (3, pixels)).astype(np.uint16)
     data = payload(frame, layout.name, padding)[
         : pixel_formats.frame_bytes(layout, 3, pixels, padding)
     ]
-    pixel_formats.unpack(layout, np.frombuffer(data, np.uint8), padding, out := frame * 0)
+    unpack = pixel_formats.unpacker(layout, 3, pixels, padding)
+    unpack(np.frombuffer(data, np.uint8), out := frame * 0)
     assert (out == frame).all()
 
 
@@ -74,6 +75,14 @@ def test_the_capture_clock_holds_while_a_slow_host_catches_up():
     arrivals = np.maximum(true_us, (true_us >= 2e6) * (2_600_000 + 600 * (np.arange(1500) - 1000)))
     clock = CaptureClock()
     captures = [clock.capture_us(n, t_us, awaited=True) for n, t_us in enumerate(arrivals.tolist())]
+    assert captures == true_us.tolist()
+
+
+def test_the_capture_clock_holds_through_a_stall_that_is_longer_than_its_history():
+    true_us = 2000 * np.arange(400)
+    arrivals = np.maximum(true_us, (true_us >= 40_000) * (640_000 + 50 * np.arange(400)))
+    clock, frames = CaptureClock(), enumerate(zip(true_us.tolist(), arrivals.tolist(), strict=True))
+    captures = [clock.capture_us(n, t_us, awaited=t_us == due_us) for n, (due_us, t_us) in frames]
     assert captures == true_us.tolist()
 
 
