@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -52,6 +53,9 @@ class Stamp(NamedTuple):
     t_us: int  # when it reached the host
     capture_us: int  # when it was exposed
     position: int  # encoder steps; the line number where frames carry no counter
+
+
+as_stamp = partial(tuple.__new__, Stamp)  # from a tuple, three times as fast as `Stamp._make`
 
 
 class LineStore(Protocol):

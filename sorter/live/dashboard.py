@@ -13,9 +13,11 @@ from sorter.errors import SorterError
 from sorter.live.ledger import Ledger
 from sorter.settings.schema import Dashboard
 from sorter.stream.acquisition import Acquisition
+from sorter.stream.ring import allocate
 from sorter.stream.worker import Worker
 from sorter.web.http.access import listen
 from sorter.web.live.belt_view import Scenery
+from sorter.web.live.label_ring import LabelRing
 from sorter.web.live.line_watch import Wiring
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ class DashboardProcess:
         self.alarms: dict[str, str] = {}
         self.started = False
         self.ledger = Ledger()
+        self.labels: LabelRing | None = None
         self._server, self._access, self.url = listen(settings, line_file.stat().st_uid)
         self._settings, self._folder = settings, settings.folder or line_file.parent
         self._worker: Worker | None = None
@@ -51,11 +54,14 @@ class DashboardProcess:
         self._server.close()
         if self._wiring:
             os.close(self._wiring.memory)
+            os.close(self._wiring.label_memory)
 
     def start(self, address: str, acquisition: Acquisition, state: Path) -> None:
         log_files = (self._settings.object_log, self._settings.object_log_mb)
-        memory = os.dup(acquisition.memory)
-        self._wiring = Wiring(address, acquisition.layout, memory, *log_files, state)
+        pixels = acquisition.layout.format.pixels
+        memories = os.dup(acquisition.memory), allocate(LabelRing.size(pixels))
+        self._wiring = Wiring(address, acquisition.layout, *memories, *log_files, state)
+        self.labels = LabelRing(self._wiring.label_memory, pixels)
         self._start()
 
     def show(self, setup: "Setup", book: "Cookbook", swapping: dict[str, Any]) -> None:
@@ -98,7 +104,7 @@ class DashboardProcess:
         assert self._wiring
         descriptor = self._server.fileno()
         arguments = (descriptor, self._access, self._folder, self._wiring)
-        shared = (descriptor, self._wiring.memory)
+        shared = (descriptor, self._wiring.memory, self._wiring.label_memory)
         self._worker = Worker("dashboard", _serve, *arguments, shared=shared)
         self._outbox = queue.SimpleQueue()
         if self._scenery:

@@ -50,7 +50,8 @@ def sort_line(
 ) -> dict[str, Any]:
     feed, acquisition, dashboard = stations.feed, stations.acquisition, stations.dashboard
     outputs = Outputs(stations.publisher, stations.actuator, show.files if show else None)
-    outputs.chronicle = dashboard.ledger if dashboard else None
+    if dashboard:
+        outputs.chronicle, outputs.view = dashboard.ledger, dashboard.labels
     book = Cookbook.read(path, settings, feed, Shelf(stations.state))
     journal = Journal(stations.state, outputs.chronicle)
     first = book.as_written(recipe := book.recipe(journal.values))

@@ -55,7 +55,7 @@ class Acquisition:
         wanted = (_LIVE_BYTES if source.live else _WAITING_BYTES) // source.format.line_bytes
         slots = min(max(wanted, _MIN_SLOTS), _MAX_SLOTS)
         self.layout = RingLayout(source.format, slots, lossless=not source.live)
-        self.memory = allocate(self.layout)
+        self.memory = allocate(self.layout.size)
         self.ring = RingReader(self.layout, self.memory)
         self.connected = False
         self.fault: str | None = None

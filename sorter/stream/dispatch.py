@@ -53,11 +53,13 @@ class Dispatcher:
     def labelled(self, window: Labels, stamps: list[Stamp]) -> None:
         publisher = self._out.publisher
         if publisher and publisher.lines_are_wanted:
-            for row, (line, t_us, capture_us, _) in enumerate(stamps):
-                body = self._numbering.encode_line(line, t_us, capture_us)
-                publisher.send(LINE, body, window[row].tobytes())
+            rows, pixels = window.tobytes(), window.shape[1]
+            for row, body in enumerate(self._numbering.encode_lines(stamps)):
+                publisher.send(LINE, body, rows[row * pixels : (row + 1) * pixels])
         else:
             self._numbering.skip_lines(len(stamps))
+        if self._out.view:
+            self._out.view.add(stamps[0].line, window)
 
     def decided(self, result: Result) -> None:
         messages = self._announce(result.objects) if result.objects else []

@@ -9,6 +9,7 @@ from sorter.sorting.events import Event
 from sorter.sorting.line_path import Setup
 from sorter.wire.actuator_link import ActuatorLink
 from sorter.wire.publisher import Publisher
+from sorter_models.arrays import Labels
 
 
 class ResultFiles(Protocol):
@@ -29,6 +30,10 @@ class Chronicle(Protocol):
     def add(self, kind: str, message: bytes) -> None: ...
 
 
+class LabelView(Protocol):
+    def add(self, first_line: int, labels: Labels) -> None: ...
+
+
 @dataclass
 class Outputs:
     publisher: Publisher | None = None
@@ -36,3 +41,4 @@ class Outputs:
     files: ResultFiles | None = None
     recorder: EventRecorder | None = None
     chronicle: Chronicle | None = None
+    view: LabelView | None = None

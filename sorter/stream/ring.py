@@ -9,15 +9,17 @@ import mmap
 import os
 import select
 import socket
+import struct
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sorter_drivers.lines import Array, LineFormat, Stamp
+from sorter_drivers.lines import Array, LineFormat, Stamp, as_stamp
 
 # Counts of slots since the start; slot n is stored at n % slots. Each side has a cache line.
 _RESERVED, _WRITTEN, _BEATS, _READ = 0, 1, 2, 16
@@ -25,8 +27,8 @@ _WANTED = 17  # 1 once the reader is ready for lines
 _SHUTTER, _DARKNESS_WANTED = 3, 18
 _SHUTTER_STATES = (None, False, True)
 _COUNTER_BYTES = 256
-_BATCH_LINES = 16
-_STAMP_BYTES = 8 * len(Stamp._fields)
+_BATCH_LINES, _MOST_BATCH_LINES, _BATCH_BYTES = 16, 64, 1 << 20
+_STAMP = struct.Struct(f"{len(Stamp._fields)}q")
 
 
 @dataclass(frozen=True)
@@ -35,28 +37,29 @@ class RingLayout:
     slots: int
     lossless: bool  # the writer waits for room; otherwise it overwrites what is unread
 
-    @property
+    @cached_property
     def batch_lines(self) -> int:
         """A part of the ring, so that both sides have slots to work on."""
-        return max(1, min(_BATCH_LINES, self.slots // 4))
+        lines = min(max(_BATCH_LINES, _BATCH_BYTES // self.format.line_bytes), _MOST_BATCH_LINES)
+        return max(1, min(lines, self.slots // 4))
 
     @property
     def frames_offset(self) -> int:
-        return -(-(_COUNTER_BYTES + self.slots * _STAMP_BYTES) // 4096) * 4096
+        return -(-(_COUNTER_BYTES + self.slots * _STAMP.size) // 4096) * 4096
 
     @property
     def size(self) -> int:
         return self.frames_offset + self.slots * self.format.line_bytes
 
 
-def allocate(layout: RingLayout) -> int:
-    """A descriptor of zeroed memory for the ring."""
+def allocate(size: int) -> int:
+    """A descriptor of zeroed memory to share."""
     if hasattr(os, "memfd_create"):
         memory = os.memfd_create("sorter-ring")
     else:
         with tempfile.TemporaryFile() as file:
             memory = os.dup(file.fileno())
-    os.ftruncate(memory, layout.size)
+    os.ftruncate(memory, size)
     return memory
 
 
@@ -98,6 +101,7 @@ class _Memory:
         shared, format = mmap.mmap(memory, layout.size), layout.format
         shape = (layout.slots, format.bands, format.pixels)
         self._layout = layout
+        self._stamp_bytes = memoryview(shared)[_COUNTER_BYTES:]
         self._counters = memoryview(shared)[:_COUNTER_BYTES].cast("q")
         self._stamps: Array = np.ndarray(
             (layout.slots, len(Stamp._fields)), np.int64, shared, _COUNTER_BYTES
@@ -133,10 +137,12 @@ class RingWriter(_Memory):
         return self._frames[first : first + lines]
 
     def commit(self, stamps: Sequence[Stamp]) -> None:
-        written = self._counters[_WRITTEN]
-        for slot, (line, t_us, capture_us, position) in enumerate(stamps, written):
-            stamp = (self._first_line + line, t_us, capture_us, self._first_position + position)
-            self._stamps[slot % self._layout.slots] = stamp
+        written, memory = self._counters[_WRITTEN], self._stamp_bytes
+        at = written % self._layout.slots * _STAMP.size
+        for line, t_us, capture_us, position in stamps:
+            line, position = self._first_line + line, self._first_position + position
+            _STAMP.pack_into(memory, at, line, t_us, capture_us, position)
+            at += _STAMP.size
         self._counters[_WRITTEN] = written + len(stamps)
         self.beat()
 
@@ -223,7 +229,8 @@ class RingReader(_Memory):
             self._read += skipped
         first = self._read % slots
         span = slice(first, first + min(most, written - self._read, slots - first))
-        stamps = [*map(Stamp._make, self._stamps[span].tolist())]
+        stored = self._stamp_bytes[span.start * _STAMP.size : span.stop * _STAMP.size]
+        stamps = [*map(as_stamp, _STAMP.iter_unpack(stored))]
         if not stamps or self._overrun():
             return None
         batch = Batch(self._frames[span], stamps)

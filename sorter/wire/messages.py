@@ -3,7 +3,7 @@
 import json
 import uuid
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 WIRE_VERSION = 1
@@ -18,19 +18,19 @@ class Numbering:
     def __init__(self, name: str | None = None) -> None:
         self.run = uuid.uuid4().hex[:16]
         self._fixed = {"v": WIRE_VERSION, "run": self.run} | ({"name": name} if name else {})
-        self._opening = json.dumps(self._fixed, separators=(",", ":"))[:-1]
+        opening = json.dumps(self._fixed, separators=(",", ":"))[:-1].replace("%", "%%")
+        self._line_form = opening.encode() + b',"seq":%d,"line":%d,"t_us":%d,"capture_us":%d}'
         self._sent: Counter[bytes] = Counter()
 
     def encode(self, topic: bytes, fields: Mapping[str, Any]) -> bytes:
         envelope = {**self._fixed, "seq": self._next(topic)}
         return json.dumps({**envelope, **fields}, separators=(",", ":")).encode()
 
-    def encode_line(self, line: int, t_us: int, capture_us: int) -> bytes:
+    def encode_lines(self, stamps: Sequence[tuple[int, int, int, int]]) -> list[bytes]:
         """The same as `encode`, several times faster."""
-        return (
-            f'{self._opening},"seq":{self._next(LINE)},'
-            f'"line":{line},"t_us":{t_us},"capture_us":{capture_us}}}'
-        ).encode()
+        first, form = self._sent[LINE], self._line_form
+        self._sent[LINE] = first + len(stamps)
+        return [form % (seq, *stamp[:3]) for seq, stamp in enumerate(stamps, first)]
 
     def skip_lines(self, count: int) -> None:
         """For lines that nobody has subscribed to."""

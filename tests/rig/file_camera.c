@@ -243,15 +243,16 @@ int DSGetBufferInfo(void *stream, struct buffer *buffer, int32_t what, INFO) {
     int64_t frame = buffer->frame, id = set.first_id + frame;
     int64_t ticks = set.timestamps ? (due_ns(frame) - started_ns + 12345678) / set.timestamps : 0;
     if (set.no_layout && (what == 10 || what == 11 || what == 20)) return NOT_IMPLEMENTED;
-    if (set.change_at && frame >= set.change_at) registers[WIDTH] = set.width - 1;
+    int narrower = set.change_at && frame >= set.change_at;
+    if (narrower) registers[WIDTH] = set.width - 1;
     switch (what) {
     case 0: return GIVE(POINTER, void *, buffer->base);
     case 1: return GIVE(SIZE, size_t, buffer->size);
-    case 9: return GIVE(SIZE, size_t, buffer->size - (set.width - registers[WIDTH]) * set.height);
+    case 9: return GIVE(SIZE, size_t, buffer->size - narrower * set.height);
     case 3: return GIVE(UINT64, uint64_t, ticks);
     case 7: return GIVE(BOOL8, uint8_t, is_incomplete(frame));
     case 8: return GIVE_TEXT("Custom");
-    case 10: return GIVE(SIZE, size_t, registers[WIDTH]);
+    case 10: return GIVE(SIZE, size_t, set.width - narrower);
     case 11: return GIVE(SIZE, size_t, set.height);
     case 14: return GIVE(SIZE, size_t, set.padding);
     case 16: return GIVE(UINT64, uint64_t, set.wrap_id ? (id - 1) % set.wrap_id + 1 : id);

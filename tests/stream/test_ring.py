@@ -12,7 +12,7 @@ from sorter_drivers.lines import LineFormat, Stamp
 @contextmanager
 def ring(slots):
     layout = RingLayout(LineFormat(2, 3, np.dtype(np.uint16)), slots, lossless=False)
-    memory, (here, there) = allocate(layout), socket.socketpair()
+    memory, (here, there) = allocate(layout.size), socket.socketpair()
     with here, there:
         yield RingWriter(layout, memory, Bell(there)), RingReader(layout, memory)
     os.close(memory)

@@ -1,7 +1,18 @@
 """Turning a camera's wrapping counters into ones that only count on."""
 
+from dataclasses import dataclass, field
+
 _SHORT = 1 << 16
 _LARGEST_WRAPPED_GAP = _SHORT // 4  # a larger one is taken for a restart of the IDs
+
+
+@dataclass
+class Taken:
+    """What the counters said of some frames."""
+
+    lines: list[int] = field(default_factory=list)
+    ticks: list[int] = field(default_factory=list)  # of the camera's clock; 0 without one
+    positions: list[int] = field(default_factory=list)
 
 
 class LineCounter:

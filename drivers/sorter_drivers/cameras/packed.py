@@ -12,6 +12,8 @@ from numba.extending import intrinsic
 
 from sorter_drivers.lines import Array
 
+Kernel = Callable[[Array, int, int, int, Array], None]
+
 # Each format repeats after a few bytes. A pixel lies within two of them. Of the word that they
 # make, it is `word >> shift & mask | word >> low_shift & low_mask`.
 # A row is: the word's low byte, its high byte, shift, mask, low_shift, low_mask.
@@ -26,15 +28,17 @@ _PIXELS, _LOADED = 16, 32  # a step makes so many pixels, and may read so many b
 
 
 @cache
-def compiled(name: str) -> Callable[[Array, int, int, Array], None]:
-    """Takes the bytes, those from row to row, the pixels of a row, and the room for all rows."""
+def compiled(name: str) -> Kernel:
+    """Takes bytes, those from frame to frame and from row to row, a row's pixels, and the room."""
     kind, (size, pixels) = _NAMES.index(name), _LAYOUTS[name]
     rows, period = tuple(pixels), len(pixels)
     advance = size * _PIXELS // period
 
-    def unpack(data: Array, stride: int, count: int, frame: Array) -> None:
-        for row in range(frame.size // count):
-            source, out = data[row * stride :], frame.reshape(-1)[row * count :]
+    def unpack(data: Array, frame_bytes: int, stride: int, count: int, frames: Array) -> None:
+        height = frames[0].size // count
+        for row in range(len(frames) * height):
+            source = data[row // height * frame_bytes + row % height * stride :]
+            out = frames.reshape(-1)[row * count :]
             steps = max(0, min(count // _PIXELS, (len(source) - _LOADED) // advance + 1))
             for step in range(steps):
                 _step(kind, source, step * advance, out, step * _PIXELS)
@@ -45,8 +49,8 @@ def compiled(name: str) -> Callable[[Array, int, int, Array], None]:
                 out[pixel] = word >> shift & mask | word >> low_shift & low_mask
 
     data = types.Array(types.uint8, 1, "C", readonly=True)
-    signature = types.void(data, types.intp, types.intp, types.uint16[:, ::1])
-    kernel: Callable[[Array, int, int, Array], None]
+    signature = types.void(data, types.intp, types.intp, types.intp, types.uint16[:, :, ::1])
+    kernel: Kernel
     with suppress(RuntimeError):  # there is no folder that it could write to
         kernel = numba.njit(signature, cache=True)(unpack)
         return kernel

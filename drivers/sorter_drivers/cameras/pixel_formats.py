@@ -8,7 +8,7 @@ import numpy as np
 
 from sorter_drivers.lines import Array
 
-Unpacker = Callable[[Array, Array], None]
+Unpacker = Callable[[Array, int, Array], None]
 
 
 class PixelFormat(NamedTuple):
@@ -40,18 +40,18 @@ def frame_bytes(format: PixelFormat, bands: int, pixels: int, padding: int) -> i
 
 @cache
 def unpacker(format: PixelFormat, bands: int, pixels: int, padding: int) -> Unpacker:
-    """It fills C-contiguous uint16 (bands, pixels) from `frame_bytes` read-only bytes."""
+    """It takes read-only bytes, those from frame to frame, and uint16 (lines, bands, pixels)."""
     stride, step = _bytes(format, pixels) + padding, format.stored_bits // 8
     if format.stored_bits % 8:
         from sorter_drivers.cameras.packed import compiled  # numba takes a second to import
 
         kernel = compiled(format.name)
         count = pixels if padding else bands * pixels
-        return lambda data, out: kernel(data, stride, count, out)
+        return lambda data, size, out: kernel(data, size, stride, count, out)
     stored = np.dtype(f"<u{step}")
 
-    def copy(data: Array, out: Array) -> None:
-        out[:] = np.ndarray((bands, pixels), stored, data, 0, (stride, step))
+    def copy(data: Array, size: int, out: Array) -> None:
+        out[:] = np.ndarray(out.shape, stored, data, 0, (size, stride, step))
 
     return copy
 

@@ -7,14 +7,16 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import accumulate, repeat
 from typing import TYPE_CHECKING, Any
 
 from sorter_drivers.cameras import pixel_formats
 from sorter_drivers.cameras.capture_clock import CaptureClock
+from sorter_drivers.cameras.counters import Taken
 from sorter_drivers.cameras.settings import CameraSettings
 from sorter_drivers.collector import rest_collector
 from sorter_drivers.errors import DeviceLostError, DriverError
-from sorter_drivers.lines import LineFormat, ShutterSink, Sink, Stamp, now_us
+from sorter_drivers.lines import LineFormat, ShutterSink, Sink, Stamp, as_stamp, now_us
 
 if TYPE_CHECKING:
     from sorter_drivers.cameras.camera import Camera
@@ -25,7 +27,7 @@ _MANY_INCOMPLETE = 10
 _ALIVE_CHECK_US = 250_000
 _NICENESS = -10
 _SHUTTER_POLL_S = 0.25
-_BLOCK_BYTES, _BLOCK_LINES, _LEAST_BLOCK = 512 << 10, 64, 4
+_BLOCK_BYTES, _BLOCK_LINES, _LEAST_BLOCK = 1 << 20, 128, 4
 _GATHER_US, _PACING_US = 2_000, 50_000
 
 
@@ -105,7 +107,8 @@ class _Stream:
         self._clock = CaptureClock()
         self._latency_us = round(settings.latency_ms * 1000)
         self._steps = (-1 if settings.flip_bands else 1, -1 if settings.flip_pixels else 1)
-        self._most = min(max(1, _BLOCK_BYTES // source.format.line_bytes), _BLOCK_LINES)
+        fitting = _BLOCK_BYTES // source.format.line_bytes
+        self._most = max(1, min(fitting, _BLOCK_LINES, settings.buffers // 4))
         self._last: Stamp | None = None
         self._paced: Stamp | None = None  # where the rate was last measured
         self._gather_us = 0  # how long frames are left to queue up
@@ -114,68 +117,56 @@ class _Stream:
         frames, is_drained, heard_us = self._frames, False, now_us()
         while True:
             asked_us, incomplete = now_us(), frames.lines.incomplete
-            buffer = None if is_drained else frames.fetch(0)
-            if buffer is None and self._gather_us:
+            buffers = [] if is_drained else frames.fetch(0, self._most)
+            if not buffers and self._gather_us and frames.is_drained:
                 time.sleep(max(0, heard_us + self._gather_us - now_us()) / 1e6)
-                buffer = frames.fetch(0)
-            awaited = buffer is None and frames.lines.incomplete == incomplete
-            buffer = frames.fetch(_FETCH_TIMEOUT_MS) if awaited else buffer
-            if buffer is None:
-                heard_us, is_drained = self._endure_silence(heard_us, asked_us), False
-                spoiled = frames.lines.incomplete > incomplete
-                if self._last or (self._source.triggered and not spoiled):
-                    sink.beat()
-            else:
-                heard_us = now_us()
-                is_drained = self._take(buffer, sink, heard_us, awaited=awaited)
+                buffers = frames.fetch(0, self._most)
+            is_fresh = is_drained = frames.is_drained
+            if is_drained and not buffers:
+                buffers, is_drained = frames.fetch(_FETCH_TIMEOUT_MS), False
+            if buffers:
+                self._take(buffers, sink, heard_us := now_us(), is_fresh=is_fresh)
+                continue
+            heard_us = self._endure_silence(heard_us, asked_us)
+            spoiled = frames.lines.incomplete > incomplete
+            if self._last or (self._source.triggered and not spoiled):
+                sink.beat()
 
-    def _take(self, buffer: Any, sink: Sink, t_us: int, *, awaited: bool) -> bool:
-        """With those that wait behind it. Tells whether the queue was found empty."""
-        frames, is_drained = self._frames, False
-        room, incomplete = sink.reserve(1 if awaited else self._most), frames.lines.incomplete
-        taken: list[tuple[int, int, int, int]] = []  # line, tick, position and arrival
-        try:
-            while True:
-                taken.append((*frames.read(buffer, room[len(taken)]), t_us))
-                if len(taken) == len(room):
-                    break
-                if (buffer := frames.fetch(0)) is None:
-                    is_drained = frames.lines.incomplete <= incomplete
-                    break
-                t_us = now_us()
-        finally:
-            if taken:
-                if self._steps != (1, 1):
-                    some = room[: len(taken)]
-                    some[:] = some[:, :: self._steps[0], :: self._steps[1]]
-                sink.commit(stamps := self._stamps(taken, is_fresh=awaited or is_drained))
-                self._pace(stamps[-1])
-        return is_drained
+    def _take(self, buffers: list[Any], sink: Sink, t_us: int, *, is_fresh: bool) -> None:
+        """`is_fresh` says that the last of them has not waited in the queue."""
+        while buffers:
+            room, taken = sink.reserve(len(buffers)), Taken()
+            some, buffers = buffers[: len(room)], buffers[len(room) :]
+            try:
+                self._frames.read(some, room, taken)
+            finally:
+                if taken.lines:
+                    if self._steps != (1, 1):
+                        room[:] = room[:, :: self._steps[0], :: self._steps[1]]
+                    times = self._capture_times(taken, t_us, is_fresh=is_fresh and not buffers)
+                    fields = zip(taken.lines, repeat(t_us), times, taken.positions)
+                    sink.commit(stamps := [*map(as_stamp, fields)])
+                    self._pace(stamps[-1])
 
-    def _stamps(self, taken: list[tuple[int, int, int, int]], *, is_fresh: bool) -> list[Stamp]:
+    def _capture_times(self, taken: Taken, t_us: int, *, is_fresh: bool) -> list[int]:
         """The last frame has waited least, so it sets the clock for all."""
-        line, tick, _, t_us = taken[-1]
-        before_us = self._last.capture_us if self._last else 0
-        if tick or not self._source.triggered:  # line numbers are a clock only at a steady rate
-            sent_us = self._clock.capture_us(tick or line, t_us, awaited=is_fresh)
-            times = self._clock.earlier([frame[1] or frame[0] for frame in taken[:-1]], sent_us)
+        before_us, count = self._last.capture_us if self._last else 0, len(taken.lines)
+        if taken.ticks[-1] or not self._source.triggered:
+            # Line numbers are a clock only at a steady rate.
+            *earlier, tick = taken.ticks if taken.ticks[-1] else taken.lines
+            sent_us = self._clock.capture_us(tick, t_us, awaited=is_fresh)
+            times = [*self._clock.earlier(earlier, sent_us), sent_us]
         else:  # they came since the last look at the queue
-            sent_us, count = t_us, len(taken)
             span_us = min(self._gather_us, t_us - self._latency_us - before_us)
-            times = [t_us - span_us * (count - number) // count for number in range(1, count)]
-        stamps = []
-        for (line, _, position, t_us), at_us in zip(taken, [*times, sent_us], strict=True):
-            before_us = max(min(at_us, t_us) - self._latency_us, before_us)
-            stamps.append(Stamp(line, t_us, before_us, position))
-        return stamps
+            times = [t_us - span_us * after // count for after in reversed(range(count))]
+        return [*accumulate([at - self._latency_us for at in times], max, initial=before_us)][1:]
 
     def _pace(self, last: Stamp) -> None:
         self._last, first = last, self._paced or last
         self._paced = first
         if (elapsed_us := last.capture_us - first.capture_us) > _PACING_US:
             period_us, self._paced = elapsed_us / (last.line - first.line), last
-            lines = min(self._most, self._source.settings.buffers // 4)
-            gather_us = min(_GATHER_US, round(period_us * lines))
+            gather_us = min(_GATHER_US, round(period_us * self._most / 2))
             self._gather_us = gather_us if gather_us >= _LEAST_BLOCK * period_us else 0
 
     def _endure_silence(self, heard_us: int, asked_us: int) -> int:

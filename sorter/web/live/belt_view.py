@@ -9,10 +9,11 @@ from sorter.pictures.colours import false_colour_bands
 from sorter.recordings.references import References
 from sorter.settings.schema import LineSettings, Rule
 from sorter.stream.ring import Batch
-from sorter_models.arrays import Array, Floats
+from sorter_models.arrays import Array, Floats, Labels
 from sorter_models.sensor.calibration import Calibration
 
 ROWS = 1024
+_LOST = 255  # as a label
 _STEP = 4  # spectra are kept for every fourth line and pixel
 
 
@@ -30,13 +31,15 @@ class Scenery:
 
 
 class BeltView:
-    """Frames come from the ring and labels from messages; line n is kept in row n % ROWS."""
+    """Line n is kept in row n % ROWS."""
 
     def __init__(self, scenery: Scenery, dtype: np.dtype[Any]) -> None:
         bands, pixels = scenery.calibration.bands, scenery.calibration.pixels
         self.scenery = scenery
         self.next_frame = self.next_label = 0
-        self._rows = np.zeros((ROWS, pixels, 4), np.uint8)  # red, green, blue and label
+        self._bands = false_colour_bands(bands, scenery.calibration.wavelengths_nm)
+        self._counts = np.zeros((ROWS, 3, pixels), dtype)  # they are coloured when a page asks
+        self._labels = np.zeros((ROWS, pixels), np.uint8)
         self._spectra = np.zeros((ROWS // _STEP, bands, -(-pixels // _STEP)), dtype)
         self._spectra_lines = np.full(ROWS // _STEP, -1)
 
@@ -45,31 +48,33 @@ class BeltView:
         return min(self.next_frame, self.next_label)
 
     def add_frames(self, batch: Batch) -> None:
-        calibration, first = self.scenery.calibration, batch.stamps[0].line
-        bands = false_colour_bands(calibration.bands, calibration.wavelengths_nm)
-        colours = (batch.frames[:, bands] - calibration.dark[bands]) * calibration.gain[bands]
-        colours[..., calibration.repairs.dead_pixels] = colours[
-            ..., calibration.repairs.donor_pixels
-        ]
-        lines = np.arange(first, first + len(colours))
-        self._rows[np.arange(max(self.next_frame, first - ROWS), first) % ROWS, :, :3] = 0
-        self._rows[lines % ROWS, :, :3] = 255 * np.sqrt(colours.clip(0, 1)).transpose(0, 2, 1)
+        first, frames = batch.stamps[0].line, batch.frames
+        lines = np.arange(first, first + len(frames))
+        self._counts[np.arange(max(self.next_frame, first - ROWS), first) % ROWS] = 0
+        self._counts[lines % ROWS] = frames[:, self._bands]
         kept = lines[-first % _STEP :: _STEP]
-        self._spectra[kept // _STEP % len(self._spectra)] = batch.frames[kept - first, :, ::_STEP]
+        self._spectra[kept // _STEP % len(self._spectra)] = frames[kept - first, :, ::_STEP]
         self._spectra_lines[kept // _STEP % len(self._spectra)] = kept
-        self.next_frame = first + len(colours)
+        self.next_frame = first + len(frames)
 
-    def add_labels(self, line: int, labels: bytes) -> None:
-        for lost in range(max(self.next_label, line - ROWS), line):
-            self._rows[lost % ROWS, :, 3] = 255
-        self._rows[line % ROWS, :, 3] = np.frombuffer(labels, np.uint8)
-        self.next_label = line + 1
+    def add_labels(self, first: int, labels: Labels) -> None:
+        self._labels[np.arange(max(self.next_label, first - ROWS), first) % ROWS] = _LOST
+        self.next_label, labels = first + len(labels), labels[-ROWS:]
+        self._labels[np.arange(self.next_label - len(labels), self.next_label) % ROWS] = labels
 
     def since(self, line: int) -> tuple[int, bytes]:
-        """The first line that is still there, and the rows from it on."""
+        """The first line that is still there; and red, green, blue and label from it on."""
         oldest = max(self.next_frame, self.next_label) - ROWS
         first = max(line if line <= self.stop else 0, oldest, 0)
-        return first, self._rows[np.arange(first, self.stop) % ROWS].tobytes()
+        rows = np.arange(first, self.stop) % ROWS
+        calibration, bands = self.scenery.calibration, self._bands
+        colours = (self._counts[rows] - calibration.dark[bands]) * calibration.gain[bands]
+        repairs = calibration.repairs
+        colours[..., repairs.dead_pixels] = colours[..., repairs.donor_pixels]
+        image = np.empty((len(rows), calibration.pixels, 4), np.uint8)
+        image[..., :3] = 255 * np.sqrt(colours.clip(0, 1)).transpose(0, 2, 1)
+        image[..., 3] = self._labels[rows]
+        return first, image.tobytes()
 
     def sample(self, line: int) -> tuple[Array, Floats, Array] | None:
         """Counts and reflectance (bands, some pixels) of a line near this one, and their labels."""
@@ -80,7 +85,7 @@ class BeltView:
         widened = np.repeat(raw, _STEP, axis=1)[None, :, : calibration.pixels]
         reflectance = calibration.reflectance(widened)[0, :, ::_STEP]
         alive = calibration.gain[:, ::_STEP] != 0
-        return raw * alive, reflectance, self._rows[line % ROWS, ::_STEP, 3]
+        return raw * alive, reflectance, self._labels[line % ROWS, ::_STEP]
 
     def spectrum(self, line: int, pixel: int) -> list[float] | None:
         sample = self.sample(line)

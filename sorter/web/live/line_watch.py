@@ -11,6 +11,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import zmq
 
 from sorter.settings.recipes import DEFAULT
@@ -22,16 +23,17 @@ from sorter.web.live.belt_view import BeltView, Scenery
 from sorter.web.live.clerk import Clerk
 from sorter.web.live.gallery import Gallery
 from sorter.web.live.image_alarms import ImageAlarms
+from sorter.web.live.label_ring import LabelRing
 from sorter.web.live.preview import Preview
 from sorter.wire import control
 from sorter.wire.links import connecting
-from sorter.wire.messages import EJECT, LINE, OBJECT, STATUS
+from sorter.wire.messages import EJECT, OBJECT, STATUS
 from sorter_drivers.lines import now_us
-from sorter_models.labels import BACKGROUND
 
 _TICK_S, _REVIEW_S = 0.04, 0.1
 _FAREWELL_S = 0.5  # for open pages to learn how the run ended
 _STALE_US = 1_500_000
+_LINES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Wiring:
     address: str
     layout: RingLayout
     memory: int
+    label_memory: int
     object_log: Path | None
     object_log_mb: float
     state: Path
@@ -63,6 +66,7 @@ class LineWatch:
         self.keeper, self.preview = Keeper(History(wiring.state)), Preview()
         self._clerk = Clerk(self.keeper, wiring.object_log, wiring.object_log_mb)
         self._ring = RingReader(wiring.layout, wiring.memory)
+        self._labels = LabelRing(wiring.label_memory, wiring.layout.format.pixels)
         self.gallery = Gallery(self._ring)
         self._covered = self._pixels = 0
         self._adopt(scenery)
@@ -95,18 +99,16 @@ class LineWatch:
             self._clerk.close()
 
     def _follow(self) -> None:
-        ring, review_due, done = self._ring, 0.0, 0
+        review_due, done = 0.0, 0
         told: dict[str, str] | None = None
         options = {zmq.RCVHWM: 20_000}
         with connecting(Link(self.wiring.address), zmq.SUB, options, role="") as socket:
-            socket.subscribe(b"")
+            for topic in (OBJECT, EJECT, STATUS):
+                socket.subscribe(topic)
             while True:
                 ending = not self._hear_owner()
                 with self._lock:
-                    for _ in range(self.wiring.layout.slots // 64 + 1):
-                        if batch := ring.take(64):
-                            self._view.add_frames(batch)
-                            ring.release(batch)
+                    self._read_rings()
                     for _ in range(options[zmq.RCVHWM]):
                         if not socket.poll(100 * ending):
                             break
@@ -121,6 +123,16 @@ class LineWatch:
                         self._owner.send(told := alarms)
                     if self._clerk.done != done:
                         self._owner.send(done := self._clerk.done)
+
+    def _read_rings(self) -> None:
+        for _ in range(self.wiring.layout.slots // _LINES_AT_ONCE + 2):
+            if batch := self._ring.take(_LINES_AT_ONCE):
+                self._view.add_frames(batch)
+                self._ring.release(batch)
+        for first, labels in self._labels.unread():
+            self._view.add_labels(first, labels)
+            self._covered += int(np.count_nonzero(labels))
+            self._pixels += labels.size
 
     def news(self, line: int, object_seq: int) -> tuple[dict[str, Any], bytes]:
         with self._lock:
@@ -165,13 +177,9 @@ class LineWatch:
             scenery.belt_level, 2 ** int(bits) - 1 if bits.isdecimal() else math.inf
         )
 
-    def _receive(self, topic: bytes, body: bytes, labels: bytes = b"") -> None:
+    def _receive(self, topic: bytes, body: bytes) -> None:
         message = json.loads(body)
-        if topic == LINE:
-            self._view.add_labels(message["line"], labels)
-            self._covered += len(labels) - labels.count(BACKGROUND)
-            self._pixels += len(labels)
-        elif topic == OBJECT:
+        if topic == OBJECT:
             if message.get("recipe", DEFAULT) == self.scenery.model["recipe"]:
                 self.preview.add(message)
             shown = message["action"] != ACCEPT and self.gallery.offer(message, self.scenery)

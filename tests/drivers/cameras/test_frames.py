@@ -210,3 +210,37 @@ def test_setting_the_clock_back_on_a_stopped_belt(camera, tmp_path, monkeypatch)
                 file.write(np.int64(seconds).tobytes())
             collect(acquisition, lambda end=time.monotonic() + wait_s: time.monotonic() > end)  # noqa: B008
         assert (acquisition.fault, acquisition.outages) == (None, 0)
+
+
+@pytest.mark.parametrize(
+    ("format", "settings", "triggered"),
+    [
+        ("Mono12Packed", {}, False),
+        ("Mono12", {"timestamps": 0}, False),
+        ("Mono10p", {"timestamps": 0, "padding": 3}, True),
+        ("Mono8", {"incomplete_every": 7, "encoder_steps": 3}, False),
+    ],
+)
+def test_a_fast_cameras_frames_come_in_blocks(camera, format, settings, triggered):
+    camera.load(played := noise(format), format, rate=5000, count=4000, **settings)
+    node = "ChunkEncoderValue" if "encoder_steps" in settings else None
+    options = {"buffers": 4000, "encoder_node": node, "flip_pixels": True}
+    whole = [n for n in range(4000) if "incomplete_every" not in settings or n % 7 != 6]
+    with acquiring(camera.producer, played.shape, triggered, **options) as acquisition:
+        frames, stamps = collect(acquisition, len(whole))
+    line, t_us, capture_us, position = np.array(stamps).T
+    assert line.tolist() == whole
+    check_exact(frames, stamps, played[..., ::-1])
+    assert (position == line * settings.get("encoder_steps", 1)).all()
+    assert len(set(t_us.tolist())) < len(whole) / 2
+    assert (np.diff(capture_us) >= 0).all()
+    assert (capture_us <= t_us).all()
+    assert 100 < np.median(np.diff(capture_us)) < 300  # each has a time of its own
+
+
+def test_a_format_change_inside_a_block_is_never_sorted(camera):
+    camera.load(played := noise(), rate=20_000, change_at=2014)
+    with acquiring(camera.producer, played.shape, buffers=4000) as acquisition:
+        frames, stamps = collect(acquisition, lambda: acquisition.fault)
+    assert len(stamps) == 2014
+    check_exact(frames, stamps, played)

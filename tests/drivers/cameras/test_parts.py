@@ -21,7 +21,9 @@ from tests.rig.file_camera import CODES, payload
 def test_bit_layouts_worked_out_on_paper(format, data, values):
     out = np.empty((1, len(values)), np.uint16)
     layout = pixel_formats.PIXEL_FORMATS[CODES[format]]
-    pixel_formats.unpacker(layout, *out.shape, 0)(np.frombuffer(bytes.fromhex(data), "u1"), out)
+    pixel_formats.unpacker(layout, *out.shape, 0)(
+        np.frombuffer(bytes.fromhex(data), "u1"), 0, out[None]
+    )
     assert out[0].tolist() == values
 
 
@@ -35,7 +37,7 @@ def test_widths_that_end_inside_a_group(code, padding, pixels):
         : pixel_formats.frame_bytes(layout, 3, pixels, padding)
     ]
     unpack = pixel_formats.unpacker(layout, 3, pixels, padding)
-    unpack(np.frombuffer(data, np.uint8), out := frame * 0)
+    unpack(np.frombuffer(data, np.uint8), 0, out := frame[None] * 0)
     assert (out == frame).all()
 
 
