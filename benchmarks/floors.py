@@ -2,6 +2,7 @@
 
 import os
 import time
+from functools import partial
 from pathlib import Path
 
 import zmq
@@ -29,7 +30,10 @@ def bare_hop(seconds: float) -> list[int]:
     count = round(seconds * LINE_RATE) + _SETTLING
     with zmq.Context() as context, context.socket(zmq.PULL) as socket:
         sender = Worker("sender", _send, socket.bind_to_random_port("tcp://127.0.0.1"), count)
-        delays = [-int(socket.recv_multipart()[1]) + now_us() for _ in range(count)]
+        receive, delays = partial(zmq.backend.Socket.recv, socket), []  # as the benchmarks do
+        for _ in range(count):
+            parts = receive(), receive(), receive()
+            delays.append(now_us() - int(parts[1]))
         sender.close()
     return delays[_SETTLING:]
 

@@ -15,10 +15,12 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from subprocess import DEVNULL
 from typing import Any
 
+import msgspec
 import numpy as np
 import zmq
 from playwright.sync_api import sync_playwright
@@ -40,6 +42,7 @@ from tests.rig.web import request
 from tests.support import SORTER, children_of, free_port, started, wait_until
 
 FRAMES, TRAVEL_S = 256, 0.45
+BLOCKS_US = 500  # lines that come sooner are moved in blocks, and wait for each other
 
 LINE = """
 model = "ore.model"
@@ -102,9 +105,12 @@ class Watcher:
 
     def watch(self, seconds: float) -> None:
         channels, end = {}, time.monotonic() + seconds
+        receive = partial(zmq.backend.Socket.recv, self.socket)  # `recv_multipart` is far slower
         while time.monotonic() < end:
-            topic, body, *_ = self.socket.recv_multipart()
-            arrived_us, message = now_us(), json.loads(body)
+            topic, body = receive(), receive()
+            if topic == b"line":
+                receive()
+            arrived_us, message = now_us(), msgspec.json.decode(body)
             if topic == b"line":
                 self.latencies.append(arrived_us - message["t_us"])
             elif topic == b"status":
@@ -119,7 +125,7 @@ def firing_errors(
     rejects: list[tuple[int, int]], openings: list[tuple[int, int]], started_us: int, rate: int
 ) -> list[float]:
     """From the moment that an object's first line truly was at the nozzles, to the valve."""
-    channel, opened_us = np.array(openings).T
+    channel, opened_us = np.array(openings).reshape(-1, 2).T
     errors = []
     for line, wanted in rejects:
         offsets = opened_us[channel == wanted] - (
@@ -166,6 +172,7 @@ def main() -> None:
     parser.add_argument("--bands", type=int, default=224)
     parser.add_argument("--modbus", action="store_true", help="fire a pymodbus server's coils")
     parser.add_argument("--pages", type=int, default=0, help="with one stalled subscriber too")
+    parser.add_argument("--no-lines", action="store_true", help="subscribe to all but `line`")
     parser.add_argument("--sorting", default="", help="a row for the table [sorting]")
     options = parser.parse_args()
     print_machine()
@@ -211,7 +218,8 @@ def run(
     with ExitStack() as stack:
         socket = stack.enter_context(stack.enter_context(zmq.Context()).socket(zmq.SUB))
         socket.reconnect_ivl, socket.rcvtimeo, socket.rcvhwm = 10, 60_000, 0
-        socket.subscribe(b"")
+        for topic in (b"object", b"eject", b"status") if options.no_lines else (b"",):
+            socket.subscribe(topic)
         socket.connect(f"tcp://127.0.0.1:{places['port']}")
         actuator = stack.enter_context(
             started(*SORTER, "actuator", folder / "line.toml", stderr=DEVNULL)
@@ -241,14 +249,17 @@ def run(
 
 
 def report(rows: dict[str, list[Any]], status: dict[str, Any], period_us: float) -> None:
+    rows = {name: values for name, values in rows.items() if values}
     figures = {name: percentiles(values) for name, values in rows.items()}
     print(f"\n{'µs':22}{'count':>10}{'median':>10}{'99%':>10}{'99.9%':>10}{'max':>10}")
     for name, values in rows.items():
         print(f"{name:22}" + "".join(f"{n:10,.0f}" for n in (len(values), *figures[name].values())))
     print({key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")})
     print("lines lost:", status["lines_lost_by_cause"], "\n")
-    ours, hop = figures["frame to subscriber"], figures["bare ZeroMQ hop"]
     judge(f"lines lost of {status['lines']:,}", status["lines_lost"], most=0)
+    if "frame to subscriber" not in rows or period_us < BLOCKS_US:
+        return
+    ours, hop = figures["frame to subscriber"], figures["bare ZeroMQ hop"]
     judge("median / the bare hop's", ours["median"] / hop["median"], most=2.5)
     judge("99th percentile, µs", ours["p99"], most=round(max(period_us, 2 * hop["p99"])))
 

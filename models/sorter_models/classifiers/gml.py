@@ -15,6 +15,7 @@ from sorter_models.kernels.vectors import LANES, all_zero, load, splat, store, w
 
 # No variance falls under this share of the features' mean square, near float32's resolution.
 _VARIANCE_FLOOR = 1e-10
+_SURELY = 1.0  # a class that is so far behind has lost, however the sums round
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,7 @@ class GaussianMaximumLikelihood(Classifier):
         return classes, features
 
     def classify(self, features: Floats, codes: Floats, scratch: Floats, labels: Labels) -> None:
-        _classify(features, self._gaussians, self.log_determinant, codes, labels)
+        _classify(features, self.shape[1], self._gaussians, self.log_determinant, codes, labels)
 
     @cached_property
     def _gaussians(self) -> Floats:
@@ -81,18 +82,24 @@ def shrink(covariance: Floats, target: Floats, samples: int) -> Floats:
 
 @kernel
 def _classify(
-    features: Floats, gaussians: Floats, log_determinant: Floats, codes: Floats, labels: Labels
+    features: Floats,
+    count: int,
+    gaussians: Floats,
+    log_determinant: Floats,
+    codes: Floats,
+    labels: Labels,
 ) -> None:
     lines, width = labels.shape
     for line in range(lines):
-        x, out = features[line], labels[line]
+        x, out = features[line][:count], labels[line]
         for pixel in range(0, width, LANES):
             wanted = load(out, pixel)
             if all_zero(wanted):
                 continue
             least, winner = splat(np.inf), splat(0)
             for index in range(len(gaussians)):
-                cost = squared_distance(x, pixel, gaussians[index]) + log_determinant[index]
+                own = log_determinant[index]
+                cost = squared_distance(x, pixel, gaussians, index, least - own + _SURELY) + own
                 winner = where_less(cost, least, codes[index], winner)
                 least = where_less(cost, least, cost, least)
             store(out, pixel, where_less(0, wanted, winner, 0))

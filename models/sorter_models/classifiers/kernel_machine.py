@@ -1,6 +1,7 @@
 """One weighted sum of kernels for each class; the highest wins. Also the least-squares SVM."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,9 +11,11 @@ from sorter_models.classifiers.base import Classifier, Lesson, store_winners
 from sorter_models.classifiers.similarity import References, Shape, compare
 from sorter_models.errors import require
 from sorter_models.kernels.compiled import kernel
-from sorter_models.kernels.vectors import LANES, all_zero, fma, load, splat, store
+from sorter_models.kernels.vectors import LANES, all_zero, fma_tile, load, load_tile, store
 
 _WIDTHS, _RIDGES = (0.1, 1, 10), (1e-3, 1e-2, 1e-1)
+_HEIGHT = 5  # classes whose sums are made side by side
+_ROWS = (0.0,) * _HEIGHT
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +51,17 @@ class KernelMachine(Classifier):
         return len(self.bias), len(self.references.centre)
 
     def scratch_vectors(self) -> int:
-        return len(self.bias) + self.references.scratch_vectors
+        return self._tiles.shape[0] * _HEIGHT + self.references.scratch_vectors
 
     def classify(self, features: Floats, codes: Floats, scratch: Floats, labels: Labels) -> None:
-        _classify(features, self.references.arrays, self.weights, self.bias, codes, scratch, labels)
+        _classify(features, self.references.arrays, self._tiles, codes, scratch, labels)
+
+    @cached_property
+    def _tiles(self) -> Floats:
+        """(tiles, 1 + vectors, height): the bias and the weights of a few classes each."""
+        rows = np.pad(np.c_[self.bias, self.weights], ((0, -len(self.bias) % _HEIGHT), (0, 0)))
+        tiles = rows.reshape(-1, _HEIGHT, rows.shape[1]).transpose(0, 2, 1)
+        return np.ascontiguousarray(tiles, np.float32)
 
 
 def rbf_references(features: Floats, sharpness: float) -> References:
@@ -64,21 +74,23 @@ def rbf_references(features: Floats, sharpness: float) -> References:
 def _classify(
     features: Floats,
     references: Shape,
-    weights: Floats,
-    bias: Floats,
+    tiles: Floats,
     codes: Floats,
     scratch: Floats,
     labels: Labels,
 ) -> None:
-    scores, similarity = scratch[: len(codes)], scratch[len(codes) :]
+    scores, similarity = scratch[: len(tiles) * _HEIGHT], scratch[len(tiles) * _HEIGHT :]
     for line in range(len(labels)):
         for pixel in range(0, labels.shape[1], LANES):
             if all_zero(load(labels[line], pixel)):
                 continue
             compare(features[line], pixel, references, similarity)
-            for index in range(len(codes)):
-                score = splat(bias[index])
-                for vector in range(weights.shape[1]):
-                    score = fma(load(similarity, vector * LANES), weights[index, vector], score)
-                store(scores, index * LANES, score)
+            for tile in range(len(tiles)):
+                weights = tiles[tile]
+                sums = load_tile(weights, 0, _ROWS)
+                for vector in range(len(weights) - 1):
+                    x = load(similarity, vector * LANES)
+                    sums = fma_tile(weights, (1 + vector) * _HEIGHT, x, sums)
+                for row in range(_HEIGHT):
+                    store(scores, (tile * _HEIGHT + row) * LANES, sums[row])
             store_winners(scores, codes, labels[line], pixel)

@@ -38,7 +38,7 @@ class SpectralAngleMapper(Classifier):
         return self.references.scratch_vectors
 
     def classify(self, features: Floats, codes: Floats, scratch: Floats, labels: Labels) -> None:
-        _classify(features, self.references.arrays, codes[self.targets], scratch, labels)
+        _classify(features, self.references.for_ranking, codes[self.targets], scratch, labels)
 
 
 @kernel

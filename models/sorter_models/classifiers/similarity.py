@@ -9,13 +9,13 @@ import numpy as np
 
 from sorter_models.arrays import Floats
 from sorter_models.errors import require
-from sorter_models.kernels.compiled import kernel_part
+from sorter_models.kernels.compiled import inlined_part, kernel_part
 from sorter_models.kernels.vector_maths import angle, exp
 from sorter_models.kernels.vectors import LANES, fma, load, splat, sqrt, store
 from sorter_models.stages import TINY, unit
 
 _KINDS = ("linear", "poly", "sigmoid", "rbf", "oad")
-_LINEAR, _POLY, _SIGMOID, _RBF, _OAD = range(len(_KINDS))
+_LINEAR, _POLY, _SIGMOID, _RBF, _OAD, _CHORD = range(len(_KINDS) + 1)
 _BLOCK = 4  # vectors at a time: independent sums keep the CPU's multipliers busy
 
 Shape = tuple[int, float, float, Floats, Floats]
@@ -70,6 +70,11 @@ class References:
         numbers = (_KINDS.index(self.kind), float(self.gamma), float(self.coef0))
         return *numbers, self.centre.astype(np.float32), np.ascontiguousarray(blocks, np.float32)
 
+    @cached_property
+    def for_ranking(self) -> Shape:
+        """Like `arrays`, where only the order counts: a shorter chord is a smaller angle."""
+        return (_CHORD, *self.arrays[1:]) if self.kind == "oad" and self.gamma > 0 else self.arrays
+
     @property
     def scratch_vectors(self) -> int:
         return sum(self.vectors.shape) + _BLOCK
@@ -85,7 +90,7 @@ def compare(features: Floats, pixel: int, references: Shape, out: Floats) -> Non
         value = load(features[feature], pixel) - centre[feature]
         squares = fma(value, value, squares)
         store(x, feature * LANES, value)
-    if kind == _OAD:
+    if kind >= _OAD:
         scale = 1.0 / sqrt(squares)
         for at in range(0, x.size, LANES):
             store(x, at, load(x, at) * scale)
@@ -96,7 +101,7 @@ def compare(features: Floats, pixel: int, references: Shape, out: Floats) -> Non
         store(out, at, _bend(load(out, at), kind, gamma, coef0))
 
 
-@kernel_part
+@inlined_part
 def _measure(x: Floats, block: Floats, by_distance: bool, out: Floats) -> None:
     a = b = c = d = splat(0)
     for feature in range(len(x)):
@@ -113,10 +118,12 @@ def _measure(x: Floats, block: Floats, by_distance: bool, out: Floats) -> None:
     store(out, 3 * LANES, d)
 
 
-@kernel_part
+@inlined_part
 def _bend(value: Any, kind: int, gamma: float, coef0: float) -> Any:
     if kind == _RBF:
         return exp(value * -gamma)
+    if kind == _CHORD:
+        return value * -1.0
     if kind == _OAD:
         return fma(angle(value), -gamma, coef0)
     base = fma(value, gamma, coef0)

@@ -36,6 +36,12 @@ def kernel_part(function: Function) -> Function:
     return cast(Function, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def inlined_part(function: Function) -> Function:
+    """A kernel's part that is called so often that handing over its arrays would count."""
+    decorate = register_jitable(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return cast(Function, decorate(function))
+
+
 def summing_part(function: Function) -> Function:
     """A kernel's part that may add up in any order, so that its sums run in vectors."""
     freedom = {"reassoc", "contract"}

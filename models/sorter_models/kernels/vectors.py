@@ -28,6 +28,7 @@ def _register_floats() -> int:
 LANES = 2 * _register_floats()
 # Three quarters of the registers at most: AVX-512 has 32 of them, and the others 16.
 TILE_HEIGHTS = (4, 6, 8, 10, 12) if LANES == 32 else (4, 5, 6)
+BYTES = 32
 
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INT = ir.IntType(32)
@@ -194,6 +195,41 @@ def fma_tile(_: Any, weights: Any, index: Any, vector: Any, tile: Any) -> Any:
 
 
 @intrinsic
+def load_tile(_: Any, numbers: Any, index: Any, like: Any) -> Any:
+    """Row r is full of `numbers[index + r]`. It has as many rows as the tuple `like`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        each = _numbers(context, builder, numbers, values[0], values[1], len(like))
+        rows = [_as_vector(context, builder, number, numbers.dtype) for number in each]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return types.UniTuple(_vector, len(like))(numbers, types.intp, like), generate
+
+
+@intrinsic
+def fma_triangle(_: Any, x: Any, starts: Any, weights: Any, index: Any, tile: Any) -> Any:
+    """`fma_tile` with a lower triangle's columns, and the vectors of `x` that go with them.
+
+    `starts` is where the first vector starts, the step, and the last start, which may repeat.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start, step, last = cgutils.unpack_tuple(builder, values[1])
+        sums, height = cgutils.unpack_tuple(builder, values[4]), len(tile)
+        numbers = _numbers(context, builder, weights, values[2], values[3], height**2)
+        for column in range(height):
+            start = builder.select(builder.icmp_signed("<", start, last), start, last)
+            pointer, _ = _address(context, builder, signature, (values[0], start))
+            vector, start = builder.load(pointer, align=1, typ=_FLOATS), builder.add(start, step)
+            for row in range(column, height):
+                weight = _as_vector(context, builder, numbers[column * height + row], weights.dtype)
+                sums[row] = _call(builder, _FMA, _FLOATS, weight, vector, sums[row])
+        return context.make_tuple(builder, tile, sums)
+
+    return tile(x, types.UniTuple(types.intp, 3), weights, types.intp, tile), generate
+
+
+@intrinsic
 def squared_length(_: Any, tile: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         total = _FLOATS(None)
@@ -257,6 +293,30 @@ def all_zero(_: Any, vector: Any) -> Any:
         return builder.icmp_unsigned("==", bits, bits.type(0))
 
     return _lanewise(emit, vector, result=types.boolean)
+
+
+@intrinsic
+def all_less(_: Any, a: Any, b: Any) -> Any:
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(LANES))
+        return builder.icmp_unsigned("==", bits, bits.type(-1))
+
+    return _lanewise(emit, a, b, result=types.boolean)
+
+
+@intrinsic
+def count_alike(_: Any, array: Any, index: Any) -> Any:
+    """How many of the `BYTES` bytes from `array[index]` on equal it, before one that does not."""
+    octets, bits = ir.VectorType(ir.IntType(8), BYTES), ir.IntType(BYTES)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _element(context, builder, array, values[0], values[1], BYTES)
+        loaded = builder.load(builder.bitcast(first, octets.as_pointer()), align=1, typ=octets)
+        alike = builder.shuffle_vector(loaded, loaded, ir.VectorType(_INT, BYTES)(None))
+        others = builder.bitcast(builder.icmp_unsigned("!=", loaded, alike), bits)
+        return builder.zext(builder.cttz(others, ir.IntType(1)(0)), ir.IntType(64))
+
+    return types.intp(array, types.intp), generate
 
 
 @intrinsic

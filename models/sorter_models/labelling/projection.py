@@ -3,7 +3,8 @@
 Both are linear, so `features = matrix @ (gain * raw) + offset`, where the offset is what a line
 of zero counts would give. The pass keeps a vector of pixels of several features in registers,
 and adds a group of bands into them, while it fetches the counts that come later. Where the
-matrix weighs only some of the bands, the others are not read.
+matrix weighs only some of the bands, the others are not read. A wide line is taken in strips,
+so that a strip's calibration stays in the cache for the next lines of a block.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sorter_models.arrays import Array, Floats
+from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
 from sorter_models.kernels.vectors import (
     LANES,
@@ -25,10 +26,11 @@ from sorter_models.kernels.vectors import (
     splat_tile,
     store,
 )
-from sorter_models.labelling.projection_plan import GROUP, Plan, make_plan, rescale
+from sorter_models.labelling.projection_plan import BLENDED, GROUP, Plan, make_plan, rescale
 from sorter_models.sensor.calibration import Calibration
 
-_PREFETCH_BANDS, _PREFETCH_CELLS, _FETCHED_ROWS = 24, 2048, 2
+_PREFETCH_CELLS = 2048
+_BLENDED_ROWS = (0.0,) * BLENDED
 
 
 class Projection:
@@ -63,64 +65,73 @@ class Projection:
 
 @kernel
 def _project(plan: Plan, tail: Array, raw: Array, features: Floats) -> None:
-    lines, bands, pixels = len(raw), len(plan.read), raw.shape[2]
-    is_whole = bands == raw.shape[1]
-    for line in range(lines):
-        counts, out = raw[line], features[line]
-        for band in range(0 if is_whole else min(bands, _FETCHED_ROWS)):
-            _fetch_row(counts, plan.read[band])
-        for at in range(0, out.size, LANES):
-            store(out, at, load(plan.offset, at))
-        for group in range(len(plan.gain)):
-            first, stop = group * GROUP, min(bands, (group + 1) * GROUP)
-            if is_whole and (stop - 1) * pixels + out.shape[1] <= counts.size:
-                _add_group(counts, first * pixels, plan, group, out)
-            else:  # the bands lie apart, or whole vectors would reach past the line
-                for band in range(first, stop):
-                    if not is_whole and band + _FETCHED_ROWS < bands:
-                        _fetch_row(counts, plan.read[band + _FETCHED_ROWS])
-                    row, copy = counts[plan.read[band]], tail[band - first]
-                    for pixel in range(pixels):
-                        copy[pixel] = row[pixel]
-                _add_group(tail, 0, plan, group, out)
-        _repair(counts, plan.cells, plan.cell_factors, plan.columns, plan.copies, out)
-        _derive(plan.direct, plan.derived, plan.blends, out)
+    strips, groups, vectors = plan.gain.shape[:3]
+    pixels, width = raw.shape[2], features.shape[2]
+    for strip in range(strips):
+        left = strip * vectors * LANES
+        right = min(left + vectors * LANES, width)
+        for line in range(len(raw)):
+            counts, out = raw[line], features[line]
+            if not (plan.is_linear or line):  # later lines are fetched during the one before
+                for start in plan.starts[0]:
+                    for at in range(start + left, start + right, 64 // counts.itemsize):
+                        prefetch(counts, at)
+            for row in range(0, out.size, width):
+                for at in range(row + left, row + right, LANES):
+                    store(out, at, load(plan.offset, at))
+            for group in range(groups):
+                starts = plan.starts[group]
+                if starts[-1] + right <= counts.size:
+                    _add_group(counts, starts, plan, strip, group, left, right, out)
+                else:  # whole vectors would reach past the line
+                    for band in range(GROUP):
+                        row, copy = counts[starts[band] // pixels], tail[band]
+                        for pixel in range(left, pixels):
+                            copy[pixel] = row[pixel]
+                    _add_group(tail, plan.starts[-1], plan, strip, group, left, right, out)
+    for line in range(len(raw)):
+        out = features[line]
+        _repair(raw[line], plan.cells, plan.cell_factors, plan.columns, plan.copies, out)
+        _derive(plan.direct, plan.targets, plan.blending, out)
 
 
 @kernel_part
-def _add_group(counts: Array, start: int, plan: Plan, group: int, out: Floats) -> None:
-    tiles, gain, pixels, width = plan.tiles, plan.gain[group], counts.shape[1], out.shape[1]
+def _add_group(
+    counts: Array,
+    starts: Integers,
+    plan: Plan,
+    strip: int,
+    group: int,
+    left: int,
+    right: int,
+    out: Floats,
+) -> None:
+    tiles, gain, width = plan.tiles, plan.gain[strip, group], out.shape[1]
+    floor_at = (strip * plan.gain.shape[1] + group) * gain.size
     first_tile, stop_tile = tiles.starts[group], tiles.starts[group + 1]
-    ahead, step = start + _PREFETCH_BANDS * pixels, -(-LANES // max(stop_tile - first_tile, 1))
     for tile in range(first_tile, stop_tile):
         weights, targets, bands = tiles.weights[tile], tiles.targets[tile], tiles.bands[tile]
-        first, stop = bands[0], bands[1]
+        first, stop = np.uint64(bands[0]), np.uint64(bands[1])
+        later, ahead, step = tiles.later[tile], left, tiles.steps[tile]
         with_squares = tile == first_tile and len(plan.squared) > 0
-        for pixel in range(0, width, LANES):
+        for pixel in range(left, right, LANES):
             sums, squares = splat_tile(tiles.zeros), splat(0)
             for band in range(first, stop):
-                prefetch(counts, ahead)
-                ahead += step
-                cell = GROUP * pixel + band * LANES
+                prefetch(counts, later[band] + ahead)
+                cell = GROUP * (pixel - left) + np.int64(band) * LANES
                 _fetch_ahead(gain, cell)
-                x = load(counts, start + band * pixels + pixel) * load(gain, cell)
-                sums = fma_tile(weights, band * len(sums), x, sums)
+                x = load(counts, starts[band] + pixel) * load(gain, cell)
+                sums = fma_tile(weights, np.int64(band) * len(sums), x, sums)
                 if with_squares:
-                    keep = plan.squared[np.uint64(group), np.uint64(band)]
-                    _fetch_ahead(plan.floor, group * gain.size + cell)
-                    reflectance = fma(x, keep, load(plan.floor, group * gain.size + cell))
+                    keep = plan.squared[np.uint64(group), band]
+                    _fetch_ahead(plan.floor, floor_at + cell)
+                    reflectance = fma(x, keep, load(plan.floor, floor_at + cell))
                     squares = fma(reflectance, reflectance, squares)
+            ahead += step
             add_tile(out, targets, pixel, sums)
             if with_squares:
                 last = out.size - width + pixel
                 store(out, last, load(out, last) + squares)
-
-
-@kernel_part
-def _fetch_row(counts: Array, band: int) -> None:
-    pixels = counts.shape[1]
-    for at in range(band * pixels, (band + 1) * pixels, 64 // counts.itemsize):
-        prefetch(counts, at)
 
 
 @kernel_part
@@ -147,11 +158,13 @@ def _repair(
 
 
 @kernel_part
-def _derive(direct: Array, derived: Array, blends: Floats, out: Floats) -> None:
+def _derive(direct: Integers, targets: Integers, blending: Floats, out: Floats) -> None:
     width = out.shape[1]
-    for row in range(len(derived)):
+    for tile in range(len(targets)):
+        weights, own = blending[tile], targets[tile]
         for pixel in range(0, width, LANES):
-            total = load(out, derived[row] * width + pixel)
+            sums = splat_tile(_BLENDED_ROWS)
             for part in range(len(direct)):
-                total = fma(load(out, direct[part] * width + pixel), blends[row, part], total)
-            store(out, derived[row] * width + pixel, total)
+                x = load(out, direct[part] * width + pixel)
+                sums = fma_tile(weights, part * len(sums), x, sums)
+            add_tile(out, own, pixel, sums)

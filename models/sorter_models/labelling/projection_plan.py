@@ -1,5 +1,6 @@
 """Laying out a calibration and a matrix in the order in which `projection` reads them."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from sorter_models.sensor.calibration import Calibration
 from sorter_models.sensor.repair import Bridges
 
 GROUP = 16  # bands that are read side by side
+BLENDED = 6  # rows that are derived side by side
 
+_STRIP_PIXELS, _PREFETCH_BANDS = 1024, 24
 _TILE_OVERHEAD = 3  # calibrating a band costs as much as adding it to this many rows
 _MOST_ROWS_TO_SHARE = 64
 _WORTH_PICKING = 2 / 3  # of the bands; picking them out costs a copy
@@ -25,11 +28,15 @@ class Tiles(NamedTuple):
     bands: Integers  # (tiles, 2): the first, and the one after the last, within the group
     targets: Integers  # (tiles, height): where each row starts in a line's features
     weights: Floats  # (tiles, GROUP, height)
+    later: Integers  # (tiles, GROUP): the counts to fetch meanwhile, at the first vector
+    steps: Integers  # (tiles,) and how far on they are at each next one
 
 
 class Plan(NamedTuple):
     read: Integers  # the bands that the groups are made of
-    gain: Floats  # (groups, vectors, GROUP, LANES)
+    starts: Integers  # (groups + 1, GROUP): where they start in a line; last, in a group's copy
+    is_linear: bool  # whether the counts are fetched in the order in which they lie
+    gain: Floats  # (strips, groups, vectors, GROUP, LANES)
     offset: Floats  # (features, padded pixels)
     tiles: Tiles
     squared: Floats  # (groups, GROUP): 1 for the bands whose squares are summed; empty for none
@@ -42,6 +49,8 @@ class Plan(NamedTuple):
     direct: Integers  # the rows that come from the counts
     derived: Integers  # the rows that come from those
     blends: Floats  # (derived, direct)
+    targets: Integers  # (tiles, BLENDED): where the derived rows start
+    blending: Floats  # (tiles, direct, BLENDED)
 
 
 def bands_read(needed: Array) -> Integers:
@@ -53,13 +62,15 @@ def make_plan(
     calibration: Calibration, matrix: Floats, offset: Floats, squared: Array | None
 ) -> Plan:
     bands, pixels, repairs = calibration.bands, calibration.pixels, calibration.repairs
-    width, folded = padded(pixels), repairs.fold_bands(matrix)
+    width, folded = padded(pixels), repairs.fold_bands(matrix).astype(np.float32)
     summed = np.zeros(bands, np.float32) if squared is None else squared.astype(np.float32)
     read = bands_read(folded.any(axis=0) | (summed > 0))
-    groups = -(-len(read) // GROUP)
+    groups, strips = -(-len(read) // GROUP), -(-width // _STRIP_PIXELS)
+    vectors, is_linear = -(-width // LANES // strips), strips == 1 and len(read) == bands
+    starts = np.pad(read, (0, -len(read) % GROUP), "edge").reshape(groups, GROUP) * pixels
 
     def in_reading_order(cells: Floats) -> Floats:
-        _lay_out(cells[read], ordered := aligned_zeros(groups, width // LANES, GROUP, LANES))
+        _lay_out(cells[read], ordered := aligned_zeros(strips, groups, vectors, GROUP, LANES))
         return ordered
 
     direct, derived, blends = _share_rows(matrix.astype(float))
@@ -71,16 +82,23 @@ def make_plan(
     offsets = aligned_zeros(len(matrix), width)
     at_zero = calibration.reflectance(np.zeros((1, bands, pixels)))[0]
     offsets[:, :pixels] = matrix @ at_zero + offset[:, None]
-    folded = repairs.fold_bands(matrix).astype(np.float32)
+    folded[derived] = 0
+    spare = -len(derived) % BLENDED
 
     band, pixel, below, above, weight = _bridges_in(read, calibration)
     gains = [(1 - weight) * gain[below, pixel], weight * gain[above, pixel]]
-    some = slice(0 if squared is None else groups)
+    some = slice(0 if squared is None else None)
+    following = np.vstack([starts[1:], starts[0] + bands * pixels])
+    later = starts[:, :1] + _PREFETCH_BANDS * pixels if is_linear else following
+    in_tiles = np.pad(blends, ((0, spare), (0, 0)))
+    in_tiles = in_tiles.reshape(len(in_tiles) // BLENDED, BLENDED, len(direct))
     return Plan(
         read=read,
+        starts=np.vstack([starts, np.arange(GROUP) * pixels]),
+        is_linear=is_linear,
         gain=in_reading_order(gain),
         offset=offsets,
-        tiles=_tile(folded[:, read], width, squares=squared is not None),
+        tiles=_tile(folded[:, read], width, later, squares=squared is not None),
         squared=np.pad(summed[read], (0, -len(read) % GROUP)).reshape(groups, GROUP)[some],
         floor=in_reading_order(at_zero * summed[:, None] * (gain != 0))[some],
         columns=np.ascontiguousarray(folded.T),
@@ -90,6 +108,8 @@ def make_plan(
         direct=direct,
         derived=derived,
         blends=np.ascontiguousarray(blends, np.float32),
+        targets=np.pad(derived * width, (0, spare)).reshape(-1, BLENDED),
+        blending=np.ascontiguousarray(in_tiles.transpose(0, 2, 1), np.float32),
     )
 
 
@@ -120,10 +140,10 @@ def _bridges_in(read: Integers, calibration: Calibration) -> Bridges:
 
 def _lay_out(cells: Floats, ordered: Floats) -> None:
     """In the order of reading."""
-    groups, vectors = ordered.shape[:2]
-    if cells.shape != (shape := (groups * GROUP, vectors * LANES)):
+    strips, groups, vectors = ordered.shape[:3]
+    if cells.shape != (shape := (groups * GROUP, strips * vectors * LANES)):
         cells = np.pad(cells, ((0, shape[0] - len(cells)), (0, shape[1] - cells.shape[1])))
-    ordered[:] = cells.reshape(groups, GROUP, -1, LANES).transpose(0, 2, 1, 3)
+    ordered[:] = cells.reshape(groups, GROUP, strips, vectors, LANES).transpose(2, 0, 3, 1, 4)
 
 
 def _share_rows(matrix: Floats) -> tuple[Integers, Integers, Floats]:
@@ -146,8 +166,11 @@ def _share_rows(matrix: Floats) -> tuple[Integers, Integers, Floats]:
     return direct, derived, blends * lengths[derived, None] / lengths[direct]
 
 
-def _tile(matrix: Floats, width: int, *, squares: bool) -> Tiles:
-    """Zeros are left out as far as tiles allow: fuzzy sets weigh only a few bands each."""
+def _tile(matrix: Floats, width: int, later: Integers, *, squares: bool) -> Tiles:
+    """Zeros are left out as far as tiles allow: fuzzy sets weigh only a few bands each.
+
+    `later` has, for each group, the bands to fetch meanwhile, or one place to fetch on from.
+    """
     groups = np.split(matrix, range(GROUP, matrix.shape[1], GROUP), axis=1)
     weighing = [np.flatnonzero(group.any(axis=1)) for group in groups]
     height = min(
@@ -165,10 +188,23 @@ def _tile(matrix: Floats, width: int, *, squares: bool) -> Tiles:
                 np.pad(group[some].T, ((0, GROUP - group.shape[1]), (0, height - len(some))))
             )
         starts.append(len(bands))
+    fetched, steps = [], []
+    for places, (first, stop) in zip(later, pairwise(starts), strict=True):
+        for number in range(stop - first):
+            if len(places) == 1:
+                step = -(-LANES // (stop - first))
+                own = step * (number * GROUP * width // LANES + np.arange(GROUP))
+                fetched.append(places + own)
+                steps.append(step * GROUP)
+            else:
+                fetched.append(places)
+                steps.append(LANES)
     return Tiles(
         (0.0,) * height,
         np.array(starts),
         np.array(bands, np.int64).reshape(-1, 2),
         np.array(targets, np.int64).reshape(-1, height),
         np.array(weights, np.float32).reshape(-1, GROUP, height),
+        np.array(fetched, np.int64).reshape(-1, GROUP),
+        np.array(steps, np.int64),
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from sorter_models.arrays import Array, Floats, Labels
 from sorter_models.errors import require
-from sorter_models.kernels.compiled import kernel, kernel_part
+from sorter_models.kernels.compiled import inlined_part, kernel
 from sorter_models.kernels.mahalanobis import in_tiles, squared_distance
 from sorter_models.kernels.vector_maths import maximum, minimum
 from sorter_models.kernels.vectors import LANES, all_zero, fma, load, splat, store, where_less
@@ -103,7 +103,7 @@ def _mark(
             outside = where_less(limit, length - within, far, 0)
             for turn in range(len(limits)):
                 index = likeliest + turn - len(limits) * (likeliest + turn >= len(limits))
-                distance = _distance(points, pixel, gaussians[index], rest[index])
+                distance = _distance(points, pixel, gaussians, index, rest[index])
                 far = where_less(distance, limits[index], 0, far)
                 if all_zero(far):
                     likeliest = index
@@ -112,8 +112,8 @@ def _mark(
             store(labels[line], pixel, where_less(0, far + outside, UNKNOWN, label))
 
 
-@kernel_part
-def _distance(points: Floats, pixel: int, gaussian: Floats, rest: Floats) -> Any:
+@inlined_part
+def _distance(points: Floats, pixel: int, gaussians: Floats, index: int, rest: Floats) -> Any:
     components, width = points.shape
     glint, own, cover = splat(rest[0, 0]), splat(rest[0, 1]), splat(rest[0, 2])
     for column in range(components):
@@ -122,5 +122,5 @@ def _distance(points: Floats, pixel: int, gaussian: Floats, rest: Floats) -> Any
         cover = fma(x, weights[2], cover)
     glint = where_less(_LEAST_UNDER_GLINT, own, maximum(glint, 0.0), 0)
     cover = minimum(maximum(cover, 0.0), 1.0)
-    total = squared_distance(points, pixel, gaussian) - glint * glint
+    total = squared_distance(points, pixel, gaussians, index, splat(np.inf)) - glint * glint
     return total / fma(cover * cover, 1 - _NOISE_SHARE, _NOISE_SHARE)

@@ -5,7 +5,8 @@ the K classes and one for unknown.
 """
 
 from sorter_models.arrays import Integers, Labels
-from sorter_models.kernels.compiled import kernel_part
+from sorter_models.kernels.compiled import inlined_part, kernel_part
+from sorter_models.kernels.vectors import BYTES, count_alike
 from sorter_models.labels import BACKGROUND, UNKNOWN
 
 START, STOP, COUNTS = 0, 1, 2
@@ -27,19 +28,25 @@ def find_runs(labels: Labels, runs: Integers) -> int:
     found = pixel = 0
     while pixel < len(labels):
         if labels[pixel] == BACKGROUND:
-            pixel += 1
+            pixel = _next_other(labels, pixel)
             continue
         run = runs[found]
         run[:] = 0
         run[START] = pixel
         while pixel < len(labels) and labels[pixel] != BACKGROUND:
-            label, first = labels[pixel], pixel
-            while pixel < len(labels) and labels[pixel] == label:
-                pixel += 1
+            label, first, pixel = labels[pixel], pixel, _next_other(labels, pixel)
             run[min(COUNTS + label - 1, last_column)] += pixel - first
         run[STOP] = pixel
         found += 1
     return found
+
+
+@inlined_part
+def _next_other(labels: Labels, pixel: int) -> int:
+    label = labels[pixel]
+    while pixel < len(labels) and labels[pixel] == label:
+        pixel += count_alike(labels, pixel) if pixel + BYTES <= len(labels) else 1
+    return pixel
 
 
 @kernel_part
