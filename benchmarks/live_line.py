@@ -103,7 +103,7 @@ class Watcher:
             if topic == b"status":
                 self.status = json.loads(body)
 
-    def watch(self, seconds: float) -> None:
+    def watch(self, seconds: float, *, timed: bool = True) -> None:
         channels, end = {}, time.monotonic() + seconds
         receive = partial(zmq.backend.Socket.recv, self.socket)  # `recv_multipart` is far slower
         while time.monotonic() < end:
@@ -112,7 +112,7 @@ class Watcher:
                 receive()
             arrived_us, message = now_us(), msgspec.json.decode(body)
             if topic == b"line":
-                self.latencies.append(arrived_us - message["t_us"])
+                self.latencies += [arrived_us - message["t_us"]] * timed
             elif topic == b"status":
                 self.status = message
             elif topic == b"eject":
@@ -233,8 +233,10 @@ def run(
             if options.pages:
                 viewers.enter_context(onlookers(options.pages, places["page_port"], places["port"]))
             stolen, busy = stolen_share(), cpu_share(line.pid)
+            watcher.watch(0.5, timed=False)
             watcher.watch(options.seconds / 4)
             early = [memory_mb(pid) for pid in processes]
+            watcher.watch(0.5, timed=False)  # what queued up meanwhile
             watcher.watch(options.seconds * 3 / 4)
             late = [memory_mb(pid) for pid in processes]
         print(f"the host took {stolen():.1%} of the cores; the sorter used {busy():.0%} of one")

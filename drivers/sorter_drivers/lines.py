@@ -83,6 +83,9 @@ class Sink(Protocol):
     def commit(self, stamps: Sequence[Stamp]) -> None:
         """Hand over as many lines of the room as there are stamps. A source counts from 0."""
 
+    def herald(self) -> None:
+        """Say that a line will be committed at once, so that its reader wakes up meanwhile."""
+
     def beat(self) -> None:
         """Show that the source works although it has no line to give."""
 

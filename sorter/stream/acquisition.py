@@ -124,6 +124,7 @@ class Acquisition:
                 self.ring.want_lines()
                 self._bell.ring()
             self._bell.wait(timeout_s)
+            self.ring.await_heralded()
         except PeerGoneError:
             if not self.ring.unread:
                 self._on_exit()

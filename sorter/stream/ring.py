@@ -23,10 +23,12 @@ from sorter_drivers.lines import Array, LineFormat, Stamp, as_stamp
 
 # Counts of slots since the start; slot n is stored at n % slots. Each side has a cache line.
 _RESERVED, _WRITTEN, _BEATS, _READ = 0, 1, 2, 16
+_COMING = 4  # what _WRITTEN is about to reach
 _WANTED = 17  # 1 once the reader is ready for lines
 _SHUTTER, _DARKNESS_WANTED = 3, 18
 _SHUTTER_STATES = (None, False, True)
 _COUNTER_BYTES = 256
+_MOST_SPIN_S = 0.0005
 _BATCH_LINES, _MOST_BATCH_LINES, _BATCH_BYTES = 16, 64, 1 << 20
 _STAMP = struct.Struct(f"{len(Stamp._fields)}q")
 
@@ -115,6 +117,7 @@ class RingWriter(_Memory):
     def __init__(self, layout: RingLayout, memory: int, bell: Bell) -> None:
         super().__init__(layout, memory)
         self._bell = bell
+        self._counters[_COMING] = 0
         self._first_line = self._first_position = 0
         if written := self._counters[_WRITTEN]:
             last = Stamp(*self._stamps[(written - 1) % layout.slots].tolist())
@@ -153,6 +156,10 @@ class RingWriter(_Memory):
     def tell_of_shutter(self, *, closed: bool) -> None:
         self._counters[_SHUTTER] = _SHUTTER_STATES.index(closed)
 
+    def herald(self) -> None:
+        self._counters[_COMING] = self._counters[_WRITTEN] + 1
+        self._bell.ring()
+
     def beat(self) -> None:
         self._counters[_BEATS] += 1
         self._bell.ring()
@@ -181,6 +188,12 @@ class RingReader(_Memory):
     @property
     def unread(self) -> int:
         return self._counters[_WRITTEN] - self._read
+
+    def await_heralded(self) -> None:
+        """Spin for a line that is being written: going back to sleep would take longer."""
+        counters, until = self._counters, time.monotonic() + _MOST_SPIN_S
+        while counters[_COMING] > counters[_WRITTEN] and time.monotonic() < until:
+            pass
 
     def want_lines(self) -> None:
         self._counters[_WANTED] = 1

@@ -125,7 +125,10 @@ class _Stream:
             if is_drained and not buffers:
                 buffers, is_drained = frames.fetch(_FETCH_TIMEOUT_MS), False
             if buffers:
-                self._take(buffers, sink, heard_us := now_us(), is_fresh=is_fresh)
+                heard_us = now_us()
+                if is_fresh and not self._gather_us:
+                    sink.herald()
+                self._take(buffers, sink, heard_us, is_fresh=is_fresh)
                 continue
             heard_us = self._endure_silence(heard_us, asked_us)
             spoiled = frames.lines.incomplete > incomplete
