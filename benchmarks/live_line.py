@@ -41,6 +41,7 @@ from tests.rig.plant import IoModule
 from tests.rig.web import request
 from tests.support import SORTER, children_of, free_port, started, wait_until
 
+TABLES, RECORDING = ("sorting", "ejector"), '\n[recording]\nfolder = "kept"'
 FRAMES, TRAVEL_S = 256, 0.45
 BLOCKS_US = 500  # lines that come sooner are moved in blocks, and wait for each other
 
@@ -53,9 +54,11 @@ white = "white.hdr"
 [belt]
 speed_mm_s = {speed}
 width_mm = 640
+{belt}
 [ejector]
 nozzle_distance_mm = {distance}
 channels = 16
+{ejector}
 [[rules]]
 label = ["shale", "chert"]
 action = "reject"
@@ -70,7 +73,7 @@ address = {actuator_port}
 """
 
 
-def prepare(folder: Path, bands: int, rate: int) -> file_camera.FileCamera:
+def prepare(folder: Path, bands: int, rate: int, encoder: bool) -> file_camera.FileCamera:
     scene = workloads.ore_scene(bands=bands)
     recording, _ = simulated_scan(SimulatedBelt(scene, 2, FRAMES, workloads.CROWDING))
     model = sorter.train(
@@ -83,7 +86,7 @@ def prepare(folder: Path, bands: int, rate: int) -> file_camera.FileCamera:
     recording.references.white.write(folder / "white.hdr")
     camera = file_camera.FileCamera(file_camera.build(folder), folder / "camera")
     frames = recording.read().repeat(max(1, rate // LINE_RATE), axis=0)  # the same rocks a second
-    camera.load(frames, "Mono12Packed", dark=frames[:1], rate=rate)
+    camera.load(frames, "Mono12Packed", dark=frames[:1], rate=rate, encoder_steps=int(encoder))
     os.environ["FILE_CAMERA"] = str(camera.folder)
     return camera
 
@@ -173,24 +176,31 @@ def main() -> None:
     parser.add_argument("--modbus", action="store_true", help="fire a pymodbus server's coils")
     parser.add_argument("--pages", type=int, default=0, help="with one stalled subscriber too")
     parser.add_argument("--no-lines", action="store_true", help="subscribe to all but `line`")
-    parser.add_argument("--sorting", default="", help="a row for the table [sorting]")
+    for table in TABLES:
+        parser.add_argument(f"--{table}", default="", help=f"rows for the table [{table}]")
+    parser.add_argument("--encoder", action="store_true", help="a counter in each frame")
+    parser.add_argument("--record", action="store_true")
     options = parser.parse_args()
     print_machine()
     gc.disable()  # this process is the measuring instrument
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        camera = prepare(folder, options.bands, options.rate)
+        camera = prepare(folder, options.bands, options.rate, options.encoder)
         module = stack.enter_context(IoModule(free_port())) if options.modbus else None
         output = module.table() if module else 'output = {kind = "simulated", log_file = "log"}'
         places = {name: free_port() for name in ("port", "page_port", "actuator_port")}
         belt = {"speed": options.rate, "distance": round(TRAVEL_S * options.rate)}  # 1 mm a line
         text = LINE.format(
-            source=camera.table(f"buffers = {max(256, options.rate // 4)}"),
-            sorting=options.sorting,
+            source=camera.table(
+                f"buffers = {max(256, options.rate // 4)}",
+                'encoder_node = "ChunkEncoderValue"' * options.encoder,
+            ),
+            belt='encoder = "counter"\nmm_per_step = 1' * options.encoder,
+            **{table: getattr(options, table) for table in TABLES},
             **belt,
             **places,
         )
-        (folder / "line.toml").write_text(text + output)
+        (folder / "line.toml").write_text(text + output + RECORDING * options.record)
 
         floor_s = max(5, options.seconds / 10)  # before the run, and again after it
         rows = {
@@ -257,6 +267,8 @@ def report(rows: dict[str, list[Any]], status: dict[str, Any], period_us: float)
     for name, values in rows.items():
         print(f"{name:22}" + "".join(f"{n:10,.0f}" for n in (len(values), *figures[name].values())))
     print({key: status["actuator"][key] for key in ("fired", "late", "missed", "lost")})
+    if status["recorder"]:
+        print("recorder:", status["recorder"])
     print("lines lost:", status["lines_lost_by_cause"], "\n")
     judge(f"lines lost of {status['lines']:,}", status["lines_lost"], most=0)
     if "frame to subscriber" not in rows or period_us < BLOCKS_US:

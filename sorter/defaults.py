@@ -7,3 +7,4 @@ MAX_OBJECT_LINES = 4096
 SIMULATED_LINES = 800
 ADDRESS = "tcp://127.0.0.1:5555"
 LINE_RATE = 670  # a Specim FX17 at its fastest
+LOOK_LINES = 80  # between two looks at the light

@@ -14,7 +14,6 @@ from sorter.stream.ring import RingLayout, RingReader
 
 KEEP = "keep"
 
-_BATCH_LINES = 32
 _IDLE_S, _NEWS_S = 0.02, 0.2
 
 
@@ -40,7 +39,7 @@ def record(owner: Connection, plan: Plan, layout: RingLayout, memory: int) -> St
     try:
         tape = Loop(plan, layout.format) if plan.keep_minutes else Tape.whole(plan, layout.format)
         with closing(tape):
-            _copy(owner, plan, RingReader(layout, memory), tape, state)
+            _copy(owner, plan, RingReader(layout, memory), tape, state, 2 * layout.batch_lines)
     except OverBudgetError:
         state.problem = f"{plan.budget_folder} has reached its budget of {plan.budget_gb:g} GB"
     except OSError as error:
@@ -51,17 +50,22 @@ def record(owner: Connection, plan: Plan, layout: RingLayout, memory: int) -> St
     return state
 
 
-def _copy(owner: Connection, plan: Plan, ring: RingReader, tape: Tape | Loop, state: State) -> None:
-    ending, news_due = False, 0.0
+def _copy(
+    owner: Connection, plan: Plan, ring: RingReader, tape: Tape | Loop, state: State, most: int
+) -> None:
+    ending, news_due, backlog = False, 0.0, 0
     while state.lines != plan.max_lines and not (ending and not ring.unread):
         if time.monotonic() >= news_due:
             news_due = time.monotonic() + _NEWS_S
             state.recent_seconds = round(tape.seconds, 1) if isinstance(tape, Loop) else None
             with suppress(ConnectionError):
                 owner.send(state)
-        while not ending and owner.poll(0 if ring.unread else _IDLE_S):
-            ending = not _obey(owner, tape)
-        batch = ring.take(min(_BATCH_LINES, (plan.max_lines or 1 << 62) - state.lines))
+        # Lines are left to gather: a write for every few would take most of a core.
+        while not ending and owner.poll(0 if backlog > 0 else _IDLE_S):
+            ending, backlog = not _obey(owner, tape), max(backlog, ring.unread)
+        backlog = backlog if backlog > 0 else ring.unread
+        batch = ring.take(min(most, (plan.max_lines or 1 << 62) - state.lines))
+        backlog -= len(batch.stamps) if batch else backlog
         if batch:
             frames = batch.frames.copy()
             if ring.release(batch):

@@ -22,7 +22,7 @@ from sorter_drivers.envi.growing import GrowingRecording
 from sorter_drivers.envi.header import FORMAT_KEY, FORMAT_VERSION
 from sorter_drivers.envi.sidecars import read_timing, timing_path
 from sorter_drivers.errors import DriverError
-from sorter_drivers.lines import Array, LineFormat, Stamp
+from sorter_drivers.lines import Array, LineFormat, Stamp, as_stamp
 from sorter_drivers.scratch import locked
 
 RECENT, KEPT = "recent", "kept"
@@ -113,7 +113,9 @@ class Tape:
             raise OverBudgetError
 
     def write(self, frames: Array, stamps: Sequence[Stamp]) -> None:
-        self._files.append(frames, [s._replace(line=s.line - self.first_line) for s in stamps])
+        if first := self.first_line:
+            stamps = [as_stamp((stamp[0] - first, *stamp[1:])) for stamp in stamps]
+        self._files.append(frames, stamps)
         self.room -= frames.nbytes + len(frames) * _TIMING_BYTES
 
     def note(self, note: Note) -> None:

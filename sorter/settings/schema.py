@@ -53,6 +53,7 @@ class Sorting(Table, frozen=True):
     object_pixels: Index | None = None  # None leaves splitting to the model, and 0 switches it off
     follow_light: bool = False
     white_strip_pixels: tuple[Index, Index] | None = None
+    look_lines: Count = defaults.LOOK_LINES
 
     def __post_init__(self) -> None:
         if self.white_strip_pixels and not self.follow_light:

@@ -195,6 +195,7 @@ class Engine:
         self.next_line = old.next_line
         self.describer.take_over(old.describer, same=same)
         if self.light and old.light and np.array_equal(self.light.base.gain, old.light.base.gain):
+            old.light.look_lines = self.light.look_lines
             self.light = old.light
             self._rescale(self.light.calibration)
         if same:
@@ -245,13 +246,13 @@ def _follower(model: Model, calibration: Calibration, sorting: Sorting) -> Light
                 "the model has no foreground, so it finds no empty belt to follow the light by; "
                 "give `white_strip_pixels`"
             )
-        return LightFollower(calibration, None)
+        return LightFollower(calibration, None, sorting.look_lines)
     if not strip[0] <= strip[1] < calibration.pixels:
         raise SorterError(
             f"`white_strip_pixels` is the first and the last of the pixels 0 to "
             f"{calibration.pixels - 1}, not {list(strip)}"
         )
-    return LightFollower(calibration, slice(strip[0], strip[1] + 1))
+    return LightFollower(calibration, slice(strip[0], strip[1] + 1), sorting.look_lines)
 
 
 def _check(sorting: Sorting, max_object_lines: int) -> None:

@@ -9,7 +9,7 @@ import msgspec
 import zmq
 
 from sorter.settings.schema import Actuator
-from sorter.wire.links import Socket, readable, serving
+from sorter.wire.links import Socket, readable, send_parts, serving
 from sorter.wire.messages import EJECT, Numbering
 from sorter.wire.protocol import (
     HEARTBEAT,
@@ -60,7 +60,7 @@ class ActuatorLink:
     def send(self, topic: bytes, body: bytes) -> bool:
         """Never waits. What the actuator misses is counted as lost. False where there is none."""
         if self._peer:
-            self._socket.send_multipart([self._peer, topic, body])
+            send_parts(self._socket, self._peer, topic, body)
         else:
             self.unsent += topic == EJECT
         return bool(self._peer)
@@ -84,7 +84,7 @@ class ActuatorLink:
             else:
                 self._take(peer, envelope.run, report, numbering.run)
             body = numbering.encode(HEARTBEAT, fields_of(beat))
-            self._socket.send_multipart([peer, HEARTBEAT, body])
+            send_parts(self._socket, peer, HEARTBEAT, body)
 
     def facts(self) -> dict[str, Any]:
         facts = fields_of(self.report) if self.report else {}

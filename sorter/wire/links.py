@@ -14,6 +14,7 @@ from sorter.wire import keys
 _LARGEST_REQUEST_BYTES = 1 << 16
 _LARGEST_MESSAGE_BYTES = 1 << 20
 _EVENTS, _READABLE = int(zmq.EVENTS), int(zmq.POLLIN)  # enums are slow
+_MORE, _send = int(zmq.SNDMORE), zmq.backend.Socket.send
 
 Socket = zmq.Socket[bytes]
 Options = Mapping[zmq.SocketOption, int]
@@ -80,6 +81,13 @@ def connecting(link: Link, kind: int, options: Options, *, role: str) -> Iterato
             socket.curve_serverkey = keys.public_key(link.keys / f"{keys.SERVER}.key")
         _open(socket, socket.connect, address, {zmq.MAXMSGSIZE: _LARGEST_MESSAGE_BYTES, **options})
         yield socket
+
+
+def send_parts(socket: Socket, *parts: bytes) -> None:
+    """`send_multipart` without its checks, which take longer than the sending."""
+    for part in parts[:-1]:
+        _send(socket, part, _MORE)
+    _send(socket, parts[-1])
 
 
 def readable(socket: Socket) -> bool:

@@ -21,7 +21,7 @@ def objects_of(model, calibration, lines):
     return sorter.Pipeline(model, calibration).feed(lines).objects
 
 
-@pytest.mark.parametrize("pixels", [5, 70])
+@pytest.mark.parametrize("pixels", [5, 70, 2101])
 def test_the_pass_over_a_few_bands_equals_the_formula_and_reads_no_other(pixels):
     random, bands = np.random.default_rng(pixels), 60
     used = np.isin(np.arange(bands), [0, *range(7, 25), 40, 59])

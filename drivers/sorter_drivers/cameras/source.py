@@ -1,6 +1,7 @@
 """The source that takes its lines from a GenICam camera."""
 
 import logging
+import math
 import os
 import threading
 import time
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
     from sorter_drivers.cameras.camera import Camera
     from sorter_drivers.cameras.frames import Frames
 
+log = logging.getLogger("sorter.drivers")
+
+_LEAST_HELD_US = 50_000
 _FETCH_TIMEOUT_MS = 50
 _MANY_INCOMPLETE = 10
 _ALIVE_CHECK_US = 250_000
@@ -69,7 +73,7 @@ def _raise_priority() -> None:
     try:
         os.setpriority(os.PRIO_PROCESS, 0, _NICENESS)
     except OSError:
-        logging.getLogger("sorter.drivers").warning(
+        log.warning(
             "the camera's process is refused a niceness of %d, so a busy machine may lose "
             "frames; raise its `nice` limit",
             _NICENESS,
@@ -111,6 +115,7 @@ class _Stream:
         self._most = max(1, min(fitting, _BLOCK_LINES, settings.buffers // 4))
         self._last: Stamp | None = None
         self._paced: Stamp | None = None  # where the rate was last measured
+        self._has_warned = False
         self._gather_us = 0  # how long frames are left to queue up
 
     def follow(self, sink: Sink) -> None:
@@ -169,8 +174,21 @@ class _Stream:
         self._paced = first
         if (elapsed_us := last.capture_us - first.capture_us) > _PACING_US:
             period_us, self._paced = elapsed_us / (last.line - first.line), last
+            self._check_buffers(period_us)
             gather_us = min(_GATHER_US, round(period_us * self._most / 2))
             self._gather_us = gather_us if gather_us >= _LEAST_BLOCK * period_us else 0
+
+    def _check_buffers(self, period_us: float) -> None:
+        held_us = period_us * self._source.settings.buffers
+        if self._gather_us and held_us < _LEAST_HELD_US and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "at %.0f lines/s the camera's buffers last only %.0f ms, and a longer stall loses "
+                "lines; set `buffers = %d` under [source]",
+                1e6 / period_us,
+                held_us / 1000,
+                math.ceil(4 * _LEAST_HELD_US / period_us / 100) * 100,
+            )
 
     def _endure_silence(self, heard_us: int, asked_us: int) -> int:
         """Return when the camera was last heard of. A pulled cable looks like a timeout."""

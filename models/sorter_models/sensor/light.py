@@ -19,7 +19,7 @@ _GROUPS, _BANDS, _COLUMNS, _ZONES = 6, 36, 128, 8
 _DARKNESS = 0.004  # of white; so it learns nothing while the lens is covered
 _OPEN_SHARE = 0.25
 _MARGIN = 2  # columns beside goods, where their shadows fall
-_LOOK_LINES, _EARLY_LOOK_LINES, _EARLY_LOOKS = 80, 24, 30
+_EARLY_LOOKS, _EARLY_SHARE = 30, 0.3  # the first looks come sooner
 _FIRST_LOOKS, _KEPT_LOOKS, _LEAST_LOOKS, _LOOKS_A_FIT = 8, 18, 6, 2
 # The rest are logarithms of brightness.
 _GATE = 0.1  # a cell that is so far from what is expected shows something else than the light
@@ -30,9 +30,10 @@ _STIFFNESS = np.diag([0.001, 0.05, 0.2])  # against changes of level, slope and 
 class LightFollower:
     """With a `strip` of pixels, only those are looked at, and the whole width follows them."""
 
-    def __init__(self, calibration: Calibration, strip: slice | None) -> None:
-        self.base, self.strip = calibration, strip
-        self.until_look, self._is_lost, self._is_past_limit = _EARLY_LOOK_LINES, False, False
+    def __init__(self, calibration: Calibration, strip: slice | None, look_lines: int) -> None:
+        self.base, self.strip, self.look_lines = calibration, strip, look_lines
+        self._early_lines = math.ceil(_EARLY_SHARE * look_lines)
+        self.until_look, self._is_lost, self._is_past_limit = self._early_lines, False, False
         grid = calibration.wavelengths_nm
         ranks = np.argsort(np.argsort(np.arange(calibration.bands) if grid is None else grid))
         groups = min(_GROUPS, calibration.bands)
@@ -59,7 +60,7 @@ class LightFollower:
         self._ratios = np.zeros((_KEPT_LOOKS, zones, groups))
         self._used, self._refused = np.zeros((2, _KEPT_LOOKS, zones), bool)
         self._ages = np.zeros((_KEPT_LOOKS, 1))  # in lines
-        self._looks, self._look_lines, self._scatter = 0, _EARLY_LOOK_LINES, 0.0
+        self._looks, self._look_lines, self._scatter = 0, self._early_lines, 0.0
 
     def probe(self, line: Array) -> Floats:
         """What `look` needs of a raw line."""
@@ -70,7 +71,7 @@ class LightFollower:
         """Gives the corrected calibration, when it has changed."""
         self._ages += self._look_lines
         self._ages[self._looks % _KEPT_LOOKS] = 0
-        self._look_lines = _LOOK_LINES if self._looks >= _EARLY_LOOKS else _EARLY_LOOK_LINES
+        self._look_lines = self.look_lines if self._looks >= _EARLY_LOOKS else self._early_lines
         self.until_look = self._look_lines
         expected = self._at_groups @ self._light @ self._at_columns.T
         is_free = probe.sum(axis=0) > _DARKNESS * self._cells[..., 0].size
@@ -148,7 +149,7 @@ class LightFollower:
 
     def _fit(self) -> None:
         """A line through each zone's looks gives its light now."""
-        ages = self._ages / _LOOK_LINES
+        ages = self._ages / self.look_lines
         counts = self._used.sum(axis=0)
         self._is_lost = bool((self._refused.sum(axis=0) > 2 * counts + _KEPT_LOOKS / 2).any())
         is_known = (counts >= _LEAST_LOOKS) & (self._used & (ages < _LEAST_LOOKS)).any(axis=0)

@@ -11,7 +11,7 @@ from sorter_models.votes import records
 from sorter_models.votes.records import FIRST_ROW
 from sorter_models.votes.runs import START, STOP, find_contacts, find_runs, most_runs, run_size
 
-MAX_BATCH_LINES = 16
+MAX_BATCH_LINES = 64
 
 SEEN, SETTLED, FREE, UNUSED, OPEN, RUNS, ENDED, DECIDED, DECIDED_RUNS, NEW_FLAGS = range(10)
 

@@ -28,13 +28,13 @@ def find_runs(labels: Labels, runs: Integers) -> int:
     found = pixel = 0
     while pixel < len(labels):
         if labels[pixel] == BACKGROUND:
-            pixel = _next_other(labels, pixel)
+            pixel = next_other(labels, pixel)
             continue
         run = runs[found]
         run[:] = 0
         run[START] = pixel
         while pixel < len(labels) and labels[pixel] != BACKGROUND:
-            label, first, pixel = labels[pixel], pixel, _next_other(labels, pixel)
+            label, first, pixel = labels[pixel], pixel, next_other(labels, pixel)
             run[min(COUNTS + label - 1, last_column)] += pixel - first
         run[STOP] = pixel
         found += 1
@@ -42,7 +42,7 @@ def find_runs(labels: Labels, runs: Integers) -> int:
 
 
 @inlined_part
-def _next_other(labels: Labels, pixel: int) -> int:
+def next_other(labels: Labels, pixel: int) -> int:
     label = labels[pixel]
     while pixel < len(labels) and labels[pixel] == label:
         pixel += count_alike(labels, pixel) if pixel + BYTES <= len(labels) else 1

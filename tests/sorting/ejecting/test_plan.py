@@ -7,6 +7,7 @@ from sorter.sorting import events
 from sorter.sorting.ejecting.geometry import check_geometry, make_banks
 from sorter.sorting.rules import check_rules, judge
 from sorter_drivers.lines import Stamp
+from sorter_models.labelling.pixel_labeller import Labelled
 from tests.sorting.ejecting.lines import BELT, START_US, feed, pear, plan_of
 
 
@@ -112,6 +113,25 @@ def test_a_patch_in_a_closed_bed_is_outvoted_unless_pixels_fire(line_with, mode,
     assert [channel for channel, *_ in line.pulses] == expected
     for _, *times in line.pulses:
         assert times == pytest.approx([START_US + 400_000, START_US + 413_000], abs=1000)
+
+
+@pytest.mark.parametrize("mode", ["lines", "pixels"])
+@pytest.mark.parametrize("period_us", [100, 1000])
+def test_fast_lines_share_pulses_and_get_the_same_air(line_with, mode, period_us):
+    labels = np.zeros((320, 70), np.uint8)
+    labels[20:200, 5:18] = labels[90:130, 40:55] = labels[260, 62:70] = 2
+    stamps = [Stamp(n, t_us := START_US + n * period_us, t_us, n) for n in range(len(labels))]
+    lines = {step: line_with(mode=mode, min_pulse_ms=2) for step in (1, 32)}
+    for step, line in lines.items():
+        for at in range(0, len(labels), step):
+            line.run_until(stamps[at + step - 1].t_us)
+            line.decider.advance(Labelled(labels[at : at + step]), stamps[at : at + step])
+        line.run_until(START_US + 1_000_000)
+    singly, in_blocks = (np.array(sorted(line.pulses)) for line in lines.values())
+    assert singly[:, 0].tolist() == [0, 1, 4, 5, 6]
+    assert in_blocks == pytest.approx(singly, abs=2)
+    assert len(lines[1].ejects) == 181
+    assert len(lines[32].ejects) == (10 if period_us == 100 else 181)
 
 
 @pytest.mark.parametrize(("policy", "expected"), [("accept", []), ("reject", [(349, 380)])])
