@@ -6,6 +6,7 @@ Run from the repository's root: python -m benchmarks.scaling
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 
@@ -17,12 +18,12 @@ from sorter.bench.workloads import Workload
 from sorter.defaults import LINE_RATE, WINDOW_LINES
 
 ROUNDS = 9
-LINEAR = 13  # for ten times the work, allowing for noise and for the caches
+LINEAR = 11  # for ten times the work
 
 
-def prepared(pixels: int, bands: int) -> tuple[sorter.Model, Workload]:
+def prepared(pixels: int, bands: int, **options: str) -> tuple[sorter.Model, Workload]:
     lesson = workloads.lesson(workloads.ore_scene(bands=bands))
-    model = sorter.train(scans=[lesson], classifier="gml", components=min(8, bands), unknown="off")
+    model = sorter.train(scans=[lesson], classifier="gml", components=min(8, bands), **options)
     return model, workloads.busy_belt(workloads.ore_scene(pixels, bands))
 
 
@@ -32,7 +33,10 @@ def route(model: sorter.Model, belt: Workload, step: int = 1, threads: int = 1) 
 
 def growth() -> None:
     sizes = [(160, 224), (1600, 224), (640, 224), (6400, 224), (640, 46), (640, 460)]
-    routes = {f"{pixels} by {bands}": route(*prepared(pixels, bands)) for pixels, bands in sizes}
+    routes = {
+        f"{pixels} by {bands}": route(*prepared(pixels, bands, unknown="off"))
+        for pixels, bands in sizes
+    }
     print_times(times := take_turns(routes, ROUNDS))
     for few in (160, 640):
         ratios = times[f"{10 * few} by 224"] / times[f"{few} by 224"]
@@ -43,8 +47,23 @@ def growth() -> None:
     judge("cost of ten times the lines", passes[:, 1:].sum(axis=1) / passes[:, 0], most=LINEAR)
 
 
+def width() -> None:
+    """With unknown detection, whose pass reads twice as much calibration."""
+    routes = {}
+    for pixels in (640, 6400):
+        model, belt = prepared(pixels, 224)
+        routes[f"{pixels}, a line at a time"] = route(model, belt)
+        routes[f"{pixels}, blocks"] = route(model, belt, WINDOW_LINES)
+        tables = np.stack([belt.calibration.gain, belt.calibration.dark])
+        read = partial(lambda tables, line: (line.max(), tables.max()), tables)
+        routes[f"{pixels}, only reading line and calibration"] = Route(read, belt.raw, 1)
+    print_times(times := take_turns(routes, ROUNDS))
+    for way in ("a line at a time", "blocks", "only reading line and calibration"):
+        judge(f"6400 / 640, {way}", times[f"6400, {way}"] / times[f"640, {way}"], most=LINEAR)
+
+
 def wide() -> None:
-    model, belt = prepared(1600, 462)
+    model, belt = prepared(1600, 462, unknown="off")
     routes = {f"1600 by 462, {n} thread(s)": route(model, belt, WINDOW_LINES, n) for n in (1, 2)}
     print_times(times := take_turns(routes, ROUNDS))
     one, two = times.values()
@@ -52,7 +71,7 @@ def wide() -> None:
 
 
 def small() -> None:
-    model, belt = prepared(640, 4)
+    model, belt = prepared(640, 4, unknown="off")
     with service.on_disk(belt) as recording:
         rates = [service.unpaced_rate(recording, model, 60_000) for _ in range(5)]
         latencies, lost = service.paced_latencies(recording, model, 150_000, 15_000)
@@ -63,7 +82,7 @@ def small() -> None:
 
 def noise() -> None:
     """Real spectra, rearranged: a pixel is either one of its own column's rocks or its belt."""
-    model, belt = prepared(640, 224)
+    model, belt = prepared(640, 224, unknown="off")
     shape, random = (450, 640), np.random.default_rng(0)
     patterns = {
         "checkerboard": np.indices(shape).sum(axis=0) % 2,
@@ -93,5 +112,5 @@ def help_time() -> None:
 
 if __name__ == "__main__":
     print_machine()
-    for part in (growth, wide, small, noise, help_time):
+    for part in (growth, width, wide, small, noise, help_time):
         part()

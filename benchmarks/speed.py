@@ -13,6 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import sorter
+from benchmarks.arithmetic import multiply
 from benchmarks.peers import NumpyByHand, OnnxRuntime, SpectralPython
 from benchmarks.report import judge, print_machine, print_times
 from sorter.bench import service, workloads
@@ -31,6 +32,7 @@ LIBRARIES = {
 }
 BLOCKS = (3, 5, 15, 30)
 LEAST_AGREEMENT = 0.995
+BARE = "PCA's multiplications alone"
 
 
 class Benchmarks:
@@ -62,9 +64,11 @@ class Benchmarks:
             partial(LibrarySorter.sort, peer), raw, WINDOW_LINES
         )
         routes["plain read"] = Route(np.max, raw, WINDOW_LINES)
+        routes[BARE] = Route(multiply, raw, WINDOW_LINES)
         print_times(times := take_turns(routes, self.rounds), notes)
 
         fastest = min((times[name] for name in LIBRARIES), key=np.median)
+        judge(f"the fastest library / {BARE}", fastest / times[BARE], least=12)
         for ending in ("", ", blocks"):
             off, on = (times[f"sorter, unknown {name}{ending}"] for name in ("off", "on"))
             judge(f"the fastest library / sorter{ending}", fastest / off, least=12)
@@ -92,6 +96,9 @@ class Benchmarks:
             "24 of them, blocks": Route(sorter.Pipeline(few, calibration).feed, raw, WINDOW_LINES),
             "a camera that sends 24": Route(sorter.Pipeline(few, narrow).feed, sent, 1),
         }
+        plain = sorter.Pipeline(replace(few, unknown=None), calibration).feed
+        routes["24, unknown off"] = Route(plain, raw, 1)
+        routes["24, unknown off, blocks"] = Route(plain, raw, WINDOW_LINES)
         for name, kind in LIBRARIES.items():
             routes[name] = self._in_its_best_blocks(kind(calibration, spectra, labels))
             routes[f"{name}, 24"] = self._in_its_best_blocks(
@@ -102,7 +109,8 @@ class Benchmarks:
         judge("all bands / 24", times["all bands"] / ours, least=2.5)
         for ending, least in (("", 25), (", 24", 1)):
             fastest = min((times[name + ending] for name in LIBRARIES), key=np.median)
-            judge(f"the fastest library{ending} / 24", fastest / ours, least=least)
+            for route in ("24 of them", "24, unknown off", "24, unknown off, blocks"):
+                judge(f"the fastest library{ending} / {route}", fastest / times[route], least=least)
 
     def service(self) -> None:
         peer = self._in_its_best_blocks(LibrarySorter(self.belt.calibration, *self.pixels))

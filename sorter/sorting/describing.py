@@ -1,14 +1,19 @@
 """From the votes' records to objects. One that was decided in parts is described as a whole too."""
 
 from collections import deque
-from dataclasses import replace
 from itertools import repeat
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sorter.sorting.measuring import Measurer
-from sorter.sorting.objects import Measured, SortedObject, object_from_record, with_measures
+from sorter.sorting.objects import (
+    Measured,
+    SortedObject,
+    changed,
+    object_from_record,
+    with_measures,
+)
 from sorter_models.arrays import Floats, Integers
 from sorter_models.model import Model
 from sorter_models.votes import records
@@ -76,7 +81,7 @@ class Describer:
                 wholes[part.id] = Whole(whole, tuple(before.id for before in earlier))
                 shared = {name: getattr(whole, name) for name in _OF_THE_WHOLE}
                 flags = objects[index].seen_in_part + Measured(whole.values, whole.outside).flags
-                objects[index] = replace(objects[index], flags=flags, **shared)
+                objects[index] = changed(objects[index], flags=flags, **shared)
             if record[records.FLAGS] & _UNFINISHED:
                 self._parts.append(part)
         runs[:, 0] += first

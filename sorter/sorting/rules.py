@@ -3,7 +3,6 @@
 import difflib
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import msgspec
 
@@ -12,7 +11,7 @@ from sorter.settings.schema import ACCEPT, Belt, Ejector, Rule
 from sorter.sorting.describing import Whole
 from sorter.sorting.engine import Result
 from sorter.sorting.matching import first_match
-from sorter.sorting.objects import SortedObject
+from sorter.sorting.objects import SortedObject, changed
 from sorter_models.labels import BACKGROUND, MIXED_NAME, UNKNOWN_NAME, label_names
 from sorter_models.model import Model
 
@@ -24,9 +23,9 @@ _REMEMBERED_PARTS = 1024
 def judge(rules: Sequence[Rule], item: SortedObject) -> SortedObject:
     if (index := first_match(rules, item)) is not None:
         rule = rules[index]
-        return replace(item, action=rule.action, rule=rule.name or f"rule {index + 1}")
+        return changed(item, action=rule.action, rule=rule.name or f"rule {index + 1}")
     return (
-        item if item.action == ACCEPT and not item.rule else replace(item, action=ACCEPT, rule=None)
+        item if item.action == ACCEPT and not item.rule else changed(item, action=ACCEPT, rule=None)
     )
 
 
@@ -42,7 +41,7 @@ class Judge:
         if whole:
             ejected = [self._ejected.pop(id) for id in whole.earlier if id in self._ejected]
             decided = ejected[0] if ejected else judge(rules, whole.item)
-            item = replace(item, action=decided.action, rule=decided.rule)
+            item = changed(item, action=decided.action, rule=decided.rule)
         else:
             item = judge(rules, item)
         if item.flags and item.action != ACCEPT and {"deadline", "length_limit"} & set(item.flags):

@@ -58,7 +58,7 @@ def compiled(name: str) -> Kernel:
     return kernel
 
 
-@intrinsic(prefer_literal=True)
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
 def _step(_: Any, kind: Any, data: Any, at: Any, out: Any, to: Any) -> Any:
     size, rows = _LAYOUTS[_NAMES[kind.literal_value]]
     lanes = [(lane // len(rows) * size, rows[lane % len(rows)]) for lane in range(_PIXELS)]

@@ -63,7 +63,9 @@ class GaussianMaximumLikelihood(Classifier):
         return classes, features
 
     def classify(self, features: Floats, codes: Floats, scratch: Floats, labels: Labels) -> None:
-        _classify(features, self.shape[1], self._gaussians, self.log_determinant, codes, labels)
+        _classify(
+            features, self.shift.shape[1], self._gaussians, self.log_determinant, codes, labels
+        )
 
     @cached_property
     def _gaussians(self) -> Floats:

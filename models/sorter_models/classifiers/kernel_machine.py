@@ -51,7 +51,7 @@ class KernelMachine(Classifier):
         return len(self.bias), len(self.references.centre)
 
     def scratch_vectors(self) -> int:
-        return self._tiles.shape[0] * _HEIGHT + self.references.scratch_vectors
+        return len(self._tiles) * _HEIGHT + self.references.scratch_vectors
 
     def classify(self, features: Floats, codes: Floats, scratch: Floats, labels: Labels) -> None:
         _classify(features, self.references.arrays, self._tiles, codes, scratch, labels)

@@ -66,6 +66,8 @@ class PixelLabeller:
             calibration, (*picking, *model.grader.stages), _BATCH_LINES
         )
         self._labels = np.zeros((_BATCH_LINES, width), np.uint8)
+        self._all = np.ones_like(self._labels)
+        self._keeps_goods = bool(model.unknown) and model.foreground.kind == "mean"
         self._scratch = aligned_zeros(model.classifier.scratch_vectors(), LANES)
 
         self._summed = chain.first[:, :0]
@@ -125,7 +127,7 @@ class PixelLabeller:
         model, chain, labels = self._model, self._chain, self._labels[: len(lines)]
         chain.run(lines)
         model.foreground.mark(chain.first, self._mean_row, labels)
-        goods = labels.copy() if model.unknown else labels
+        goods = labels.copy() if self._keeps_goods else self._all
         model.classifier.classify(chain.features, self._codes, self._scratch, labels)
         if model.unknown:
             model.unknown.mark(chain.first, self._rows["unknown"], chain.squares, goods, labels)

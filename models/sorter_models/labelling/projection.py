@@ -45,10 +45,11 @@ class Projection:
     ) -> None:
         self._plan = make_plan(calibration, matrix, offset, squared)
         self._map = matrix.astype(np.float32), offset
+        self._room = np.empty(calibration.gain.shape, np.float32)  # untouched until it is needed
         self._passes: dict[np.dtype[Any], Callable[[Array, Floats], None]] = {}
 
     def rescale(self, calibration: Calibration) -> None:
-        rescale(self._plan, calibration, *self._map)
+        rescale(self._plan, calibration, *self._map, self._room)
 
     def apply(self, raw: Array, features: Floats) -> None:
         """Fill `features` (lines, features, padded pixels) from `raw` (lines, bands, pixels)."""
@@ -111,17 +112,18 @@ def _add_group(
     first_tile, stop_tile = tiles.starts[group], tiles.starts[group + 1]
     for tile in range(first_tile, stop_tile):
         weights, targets, bands = tiles.weights[tile], tiles.targets[tile], tiles.bands[tile]
-        first, stop = np.uint64(bands[0]), np.uint64(bands[1])
+        first, stop = np.uint64(bands[0]), np.uint64(bands[1])  # no test for negative indices
         later, ahead, step = tiles.later[tile], left, tiles.steps[tile]
         with_squares = tile == first_tile and len(plan.squared) > 0
         for pixel in range(left, right, LANES):
             sums, squares = splat_tile(tiles.zeros), splat(0)
             for band in range(first, stop):
                 prefetch(counts, later[band] + ahead)
-                cell = GROUP * (pixel - left) + np.int64(band) * LANES
+                number: Any = np.int64(band)
+                cell = GROUP * (pixel - left) + number * LANES
                 _fetch_ahead(gain, cell)
                 x = load(counts, starts[band] + pixel) * load(gain, cell)
-                sums = fma_tile(weights, np.int64(band) * len(sums), x, sums)
+                sums = fma_tile(weights, number * len(sums), x, sums)
                 if with_squares:
                     keep = plan.squared[np.uint64(group), band]
                     _fetch_ahead(plan.floor, floor_at + cell)

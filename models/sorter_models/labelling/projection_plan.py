@@ -45,6 +45,7 @@ class Plan(NamedTuple):
     cells: Integers  # (dead cells, 4): band, pixel, band below, band above
     # (dead cells, 4): the gains for the counts below and above, `squared`, and `floor`
     cell_factors: Floats
+    cell_weights: Floats  # (dead cells,) of the band above
     copies: Integers  # (dead pixels, 2): pixel, donor
     direct: Integers  # the rows that come from the counts
     derived: Integers  # the rows that come from those
@@ -104,6 +105,7 @@ def make_plan(
         columns=np.ascontiguousarray(folded.T),
         cells=np.stack([band, pixel, below, above], axis=1),
         cell_factors=np.stack([*gains, summed[band], at_zero[band, pixel]], 1, dtype=np.float32),
+        cell_weights=weight,
         copies=np.stack([repairs.dead_pixels, repairs.donor_pixels], axis=1),
         direct=direct,
         derived=derived,
@@ -113,20 +115,26 @@ def make_plan(
     )
 
 
-def rescale(plan: Plan, calibration: Calibration, matrix: Floats, offset: Floats) -> None:
-    """Bring a plan to a calibration that differs from its own only in the size of its gains."""
-    read, pixels = plan.read, calibration.pixels
-    gain, at_zero = calibration.gain, calibration.dark * -calibration.gain
-    calibration.repairs.apply(at_zero[None])
+def rescale(
+    plan: Plan, calibration: Calibration, matrix: Floats, offset: Floats, room: Floats
+) -> None:
+    """Bring a plan to a calibration that differs from its own only in the size of its gains.
+
+    `room` is as large as those. Fresh memory would take longer to get than all this work.
+    """
+    read, pixels, gain = plan.read, calibration.pixels, calibration.gain
+    at_zero = np.negative(np.multiply(calibration.dark, gain, out=room), out=room)
     some = read if len(read) < len(gain) else slice(None)
     _lay_out(gain[some], plan.gain)
     if len(plan.squared):
-        summed = plan.squared.reshape(-1, 1)[: len(read)]
-        _lay_out(at_zero[some] * summed * (gain[some] != 0), plan.floor)
+        _lay_out(at_zero[some], plan.floor)
+        for group, band in np.argwhere(plan.squared == 0).tolist():
+            plan.floor[:, group, :, band] = 0
+    calibration.repairs.apply(at_zero[None])
     offsets = matrix @ at_zero + offset[:, None]
     offsets[plan.derived] = (offset[plan.derived] - plan.blends @ offset[plan.direct])[:, None]
     plan.offset[:, :pixels] = offsets
-    band, pixel, below, above, weight = _bridges_in(read, calibration)
+    (band, pixel, below, above), weight = plan.cells.T, plan.cell_weights
     plan.cell_factors[:, 0] = (1 - weight) * gain[below, pixel]
     plan.cell_factors[:, 1] = weight * gain[above, pixel]
     plan.cell_factors[:, 3] = at_zero[band, pixel]

@@ -96,7 +96,8 @@ class LightFollower:
     @property
     def calibration(self) -> Calibration:
         along = (self._along @ -self._applied).astype(np.float32)
-        gain = np.exp(along @ self._across.T.astype(np.float32))
+        gain = along @ self._across.T.astype(np.float32)
+        np.exp(gain, out=gain)
         gain *= self.base.gain
         return replace(self.base, gain=gain)
 
