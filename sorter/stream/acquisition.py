@@ -56,7 +56,7 @@ class Acquisition:
         slots = min(max(wanted, _MIN_SLOTS), _MAX_SLOTS)
         self.layout = RingLayout(source.format, slots, lossless=not source.live)
         self.memory = allocate(self.layout.size)
-        self.ring = RingReader(self.layout, self.memory)
+        self.ring = RingReader(self.layout, self.memory, claim=True)
         self.connected = False
         self.fault: str | None = None
         self.outages = 0

@@ -99,8 +99,11 @@ class Bell:
 
 
 class _Memory:
-    def __init__(self, layout: RingLayout, memory: int) -> None:
-        shared, format = mmap.mmap(memory, layout.size), layout.format
+    """With `claim` it is mapped at once; page by page, the first lap would lag the camera."""
+
+    def __init__(self, layout: RingLayout, memory: int, *, claim: bool = False) -> None:
+        flags = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0) * claim
+        shared, format = mmap.mmap(memory, layout.size, flags), layout.format
         shape = (layout.slots, format.bands, format.pixels)
         self._layout = layout
         self._stamp_bytes = memoryview(shared)[_COUNTER_BYTES:]
@@ -115,7 +118,7 @@ class RingWriter(_Memory):
     """The `Sink` that sources write to. It counts on from where an earlier writer left off."""
 
     def __init__(self, layout: RingLayout, memory: int, bell: Bell) -> None:
-        super().__init__(layout, memory)
+        super().__init__(layout, memory, claim=True)
         self._bell = bell
         self._counters[_COMING] = 0
         self._first_line = self._first_position = 0
