@@ -11,7 +11,7 @@ from sorter.sorting.objects import SortedObject
 from sorter.stream.outputs import Outputs
 from sorter.stream.picture_checks import Lookout
 from sorter.stream.status import Status
-from sorter.wire.messages import EJECT, LINE, OBJECT
+from sorter.wire.messages import EJECT, OBJECT
 from sorter.wire.protocol import POSITION, Eject, Position, fields_of
 from sorter_drivers.lines import Stamp
 from sorter_models.arrays import Labels
@@ -53,9 +53,7 @@ class Dispatcher:
     def labelled(self, window: Labels, stamps: list[Stamp]) -> None:
         publisher = self._out.publisher
         if publisher and publisher.lines_are_wanted:
-            rows, pixels = window.tobytes(), window.shape[1]
-            for row, body in enumerate(self._numbering.encode_lines(stamps)):
-                publisher.send(LINE, body, rows[row * pixels : (row + 1) * pixels])
+            publisher.send_lines(self._numbering.encode_lines(stamps), window.tobytes())
         else:
             self._numbering.skip_lines(len(stamps))
         if self._out.view:

@@ -1,7 +1,7 @@
 """The public ZeroMQ socket."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
@@ -43,18 +43,27 @@ class Publisher:
             elif len(clients) >= count:
                 return
 
-    def send(self, topic: bytes, body: bytes, data: bytes | None = None) -> None:
+    def send(self, topic: bytes, body: bytes) -> None:
+        self._send_all(topic, [(body, None)])
+
+    def send_lines(self, bodies: list[bytes], rows: bytes) -> None:
+        size = len(rows) // len(bodies)
+        self._send_all(LINE, [(b, rows[n * size : (n + 1) * size]) for n, b in enumerate(bodies)])
+
+    def _send_all(self, topic: bytes, messages: Sequence[tuple[bytes, bytes | None]]) -> None:
+        """In a tight loop: in every pause ZeroMQ's thread falls asleep, and must be woken."""
         if self._interrupted:
             return  # more parts would join the message that was broken off
         self._interrupted = True
-        try:
-            self._send_parts(topic, body, data)
-        except zmq.Again:
-            # One dropped message takes that subscriber out until it reads again.
-            self.stalls += 1
-            self._socket.setsockopt(zmq.XPUB_NODROP, 0)
-            self._send_parts(topic, body, data)
-            self._socket.setsockopt(zmq.XPUB_NODROP, 1)
+        for body, data in messages:
+            try:
+                self._send_parts(topic, body, data)
+            except zmq.Again:
+                # One dropped message takes that subscriber out until it reads again.
+                self.stalls += 1
+                self._socket.setsockopt(zmq.XPUB_NODROP, 0)
+                self._send_parts(topic, body, data)
+                self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         self._interrupted = False
 
     def _send_parts(self, topic: bytes, body: bytes, data: bytes | None) -> None:

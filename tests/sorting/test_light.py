@@ -69,6 +69,17 @@ def test_a_fading_lamp_is_followed_whatever_the_blocks_and_threads(scene):
     assert (sort(scene, raw, block=7, threads=2)[0] == found).all()
 
 
+def test_a_fast_camera_is_looked_at_less_often(scene):
+    """Four times the lines for the same belt and the same fading."""
+    raw = counts(scene[2], fading(*scene[2].shape)).repeat(4, axis=0)
+    engine, found = Engine(*scene[:2], Sorting(follow_light=True, look_lines=320)), []
+    while len(raw):
+        lines, raw = np.split(raw, [engine.room(len(raw))])
+        found.append(engine.vote(engine.label(lines)).pixels)
+    assert {len(lines) for lines in found[:-1]} == {96, 320}
+    assert right(scene, np.concatenate(found)[::4]) > 0.995
+
+
 def test_a_white_strip_serves_on_a_full_belt_and_is_no_object(scene):
     reflectance = np.broadcast_to(SPECTRA[1][:, None], scene[2].shape).copy()
     reflectance[..., :4] = 0.9

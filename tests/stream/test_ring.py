@@ -1,6 +1,7 @@
 import os
 import socket
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -70,3 +71,22 @@ def test_an_onlooker_can_begin_with_the_next_line():
         reader.skip_unread()
         write(writer, [20])
         assert [stamp.line for stamp in reader.take(4).stamps] == [20]
+
+
+def test_the_reader_spins_only_for_a_heralded_line_and_not_for_ever(monkeypatch):
+    looks = []
+    clock = SimpleNamespace(monotonic=lambda: looks.append(1) or len(looks) * 1e-5)
+    monkeypatch.setattr("sorter.stream.ring.time", clock)
+
+    def spins():
+        looks.clear()
+        reader.await_heralded()
+        return len(looks) - 1
+
+    with ring(8) as (writer, reader):
+        assert spins() == 0
+        writer.herald()
+        assert 40 < spins() < 60
+        write(writer, [0])
+        assert spins() == 0
+        assert reader.take(4).stamps == [Stamp(0, 0, 0, 0)]

@@ -59,7 +59,9 @@ class Frames:
     def read(self, buffers: list[Any], out: Array, taken: Taken) -> None:
         """Copy them and give them back. `taken` also gets those before one that fails."""
         try:
-            if self._is_as_before(buffers[-1]):  # a camera cannot change and change back so soon
+            # A camera cannot change and change back within a block; only the offset could.
+            offsets = set(self._of_each(buffers, "image_offset"))
+            if len(offsets) == 1 and self._is_as_before(buffers[-1]):
                 self._copy(buffers, out, taken)
             else:
                 for number, buffer in enumerate(buffers):

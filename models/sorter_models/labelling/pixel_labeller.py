@@ -13,6 +13,7 @@ from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear
 
 _BATCH_LINES = 8  # their features stay in the cache from one step to the next
+_FEW_BANDS, _BATCH_LINES_OF_FEW = 6, 32
 _SPECTRA_A_LINE = 512
 
 
@@ -36,11 +37,12 @@ class PixelLabeller:
         self._shape = (calibration.bands, calibration.pixels)
         self._model, self._codes = model, model.codes
         self._adapter = None
+        self._batch = _BATCH_LINES if calibration.bands > _FEW_BANDS else _BATCH_LINES_OF_FEW
         width = padded(calibration.pixels)
         adapter = adapter_for(model, calibration.bands, calibration.wavelengths_nm)
         picking = [adapter] if adapter and _only_picks(adapter) else []  # it folds into the pass
         if adapter and not picking:
-            self._adapter = Chain(calibration, [adapter], _BATCH_LINES)
+            self._adapter = Chain(calibration, [adapter], self._batch)
             calibration = Calibration.from_scale(model.bands, width)
 
         wanted = {
@@ -58,14 +60,14 @@ class PixelLabeller:
         stages = (*picking, *model.stages, *([front] if front else ()))
         used = model.kept @ picking[0].matrix > 0 if picking else model.kept
         squared = used if model.unknown else None
-        self._chain = chain = Chain(calibration, stages, _BATCH_LINES, [*extras.values()], squared)
+        self._chain = chain = Chain(calibration, stages, self._batch, [*extras.values()], squared)
         self._rows = dict(zip(extras, chain.extra_rows, strict=True))
         self._mean_row = self._rows.get("mean", 0)
         self._brightness = chain.first[:, self._mean_row, : self._shape[1]] if brightness else None
         self._grading = model.grader and Chain(
-            calibration, (*picking, *model.grader.stages), _BATCH_LINES
+            calibration, (*picking, *model.grader.stages), self._batch
         )
-        self._labels = np.zeros((_BATCH_LINES, width), np.uint8)
+        self._labels = np.zeros((self._batch, width), np.uint8)
         self._all = np.ones_like(self._labels)
         self._keeps_goods = bool(model.unknown) and model.foreground.kind == "mean"
         self._scratch = aligned_zeros(model.classifier.scratch_vectors(), LANES)
@@ -89,7 +91,7 @@ class PixelLabeller:
                 f"not {raw.shape[1:]}"
             )
         usual, kept = raw.dtype in RAW_TYPES, self._brightness
-        if usual and 0 < len(raw) <= _BATCH_LINES and self._only_labels:  # kept short
+        if usual and 0 < len(raw) <= self._batch and self._only_labels:  # kept short
             labels = self._classify(raw)[:, : self._shape[1]].copy()
             return Labelled(labels, None, None, None if kept is None else kept[: len(raw)].copy())
         pixels, grading = self._shape[1], self._grading
@@ -97,8 +99,8 @@ class PixelLabeller:
         values = np.zeros((len(raw), self.channels, pixels), np.float32) if self.channels else None
         rows = np.empty((len(raw), *grading.features.shape[1:]), np.float32) if grading else None
         light = None if kept is None else np.empty((len(raw), pixels), np.float32)
-        for start in range(0, len(raw), _BATCH_LINES):
-            span = slice(start, start + _BATCH_LINES)
+        for start in range(0, len(raw), self._batch):
+            span = slice(start, start + self._batch)
             lines = raw[span] if usual else raw[span].astype(np.float32)
             if self._adapter:
                 self._adapter.run(lines)
@@ -121,7 +123,7 @@ class PixelLabeller:
 
     def reduce(self, lines: Array) -> None:
         """Only the first step of `label`, for timing it. A few lines on the model's own bands."""
-        self._chain.run(lines[:_BATCH_LINES])
+        self._chain.run(lines[: self._batch])
 
     def _classify(self, lines: Array) -> Labels:
         model, chain, labels = self._model, self._chain, self._labels[: len(lines)]

@@ -15,7 +15,7 @@ BLENDED = 6  # rows that are derived side by side
 
 _STRIP_PIXELS, _PREFETCH_BANDS = 1024, 24
 _TILE_OVERHEAD = 3  # calibrating a band costs as much as adding it to this many rows
-_MOST_ROWS_TO_SHARE = 64
+_MOST_ROWS_TO_SHARE, _LEAST_BANDS_TO_SHARE = 64, 7
 _WORTH_PICKING = 2 / 3  # of the bands; picking them out costs a copy
 _DEPENDENT = 1e-9  # what is left of a row of unit length
 
@@ -74,7 +74,7 @@ def make_plan(
         _lay_out(cells[read], ordered := aligned_zeros(strips, groups, vectors, GROUP, LANES))
         return ordered
 
-    direct, derived, blends = _share_rows(matrix.astype(float))
+    direct, derived, blends = _share_rows(matrix.astype(float), len(read))
     matrix, offset = matrix.astype(float), offset.astype(float)
     matrix[derived] = 0
     offset[derived] -= blends @ offset[direct]
@@ -154,13 +154,13 @@ def _lay_out(cells: Floats, ordered: Floats) -> None:
     ordered[:] = cells.reshape(groups, GROUP, strips, vectors, LANES).transpose(2, 0, 3, 1, 4)
 
 
-def _share_rows(matrix: Floats) -> tuple[Integers, Integers, Floats]:
+def _share_rows(matrix: Floats, bands: int) -> tuple[Integers, Integers, Floats]:
     """Rows that are blends of others need no pass over the counts.
 
     Choosing the most distinct row each time keeps the blends' weights, and their rounding, small.
     """
     lengths = np.linalg.norm(matrix, axis=1)
-    if not lengths.any() or len(matrix) > _MOST_ROWS_TO_SHARE:
+    if not lengths.any() or len(matrix) > _MOST_ROWS_TO_SHARE or bands < _LEAST_BANDS_TO_SHARE:
         return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 0))
     lengths[empty := lengths == 0] = 1
     rows = left = matrix / lengths[:, None]

@@ -244,3 +244,11 @@ def test_a_format_change_inside_a_block_is_never_sorted(camera):
         frames, stamps = collect(acquisition, lambda: acquisition.fault)
     assert len(stamps) == 2014
     check_exact(frames, stamps, played)
+
+
+@pytest.mark.parametrize(("buffers", "warnings"), [(100, 1), (1000, 0)])
+def test_it_says_when_the_buffers_are_few_for_the_rate(camera, capfd, buffers, warnings):
+    camera.load(played := noise(), rate=5000)
+    with acquiring(camera.producer, played.shape, buffers=buffers) as acquisition:
+        collect(acquisition, 5000)
+    assert capfd.readouterr().err.count("; set `buffers = ") == warnings
