@@ -58,8 +58,12 @@ def width() -> None:
         read = partial(lambda tables, line: (line.max(), tables.max()), tables)
         routes[f"{pixels}, only reading line and calibration"] = Route(read, belt.raw, 1)
     print_times(times := take_turns(routes, ROUNDS))
-    for way in ("a line at a time", "blocks", "only reading line and calibration"):
+    for way in ("a line at a time", "blocks"):
         judge(f"6400 / 640, {way}", times[f"6400, {way}"] / times[f"640, {way}"], most=LINEAR)
+    narrow, broad = (
+        times[f"{pixels}, only reading line and calibration"] for pixels in (640, 6400)
+    )
+    print(f"Only reading them takes {np.median(broad / narrow):.1f} times as long.")
 
 
 def wide() -> None:

@@ -1,7 +1,7 @@
 """The sorter against its peers, in turns, on the same lines.
 
 Run from the repository's root, after `pip install -e '.[peers]'`:
-python -m benchmarks.speed [sorting] [bands] [service] [svm] [classifiers]
+python -m benchmarks.speed [sorting] [defaults] [bands] [service] [svm] [classifiers]
 """
 
 import argparse
@@ -112,6 +112,16 @@ class Benchmarks:
             for route in ("24 of them", "24, unknown off", "24, unknown off, blocks"):
                 judge(f"the fastest library{ending} / {route}", fastest / times[route], least=least)
 
+    def defaults(self) -> None:
+        """The model that training chooses by itself."""
+        model, calibration = self.train(), self.belt.calibration
+        routes = {model.method: Route(sorter.Pipeline(model, calibration).feed, self.belt.raw, 1)}
+        for name, kind in LIBRARIES.items():
+            routes[name] = self._in_its_best_blocks(kind(calibration, *self.pixels))
+        print_times(times := take_turns(routes, self.rounds))
+        fastest = min((times[name] for name in LIBRARIES), key=np.median)
+        judge("the fastest library / the default model", fastest / times[model.method], least=1)
+
     def service(self) -> None:
         peer = self._in_its_best_blocks(LibrarySorter(self.belt.calibration, *self.pixels))
         theirs, ours = np.zeros((2, self.rounds))
@@ -203,7 +213,7 @@ def agree(ours: Array, theirs: Array) -> float:
 
 
 def main() -> None:
-    parts = ("sorting", "bands", "service", "svm", "classifiers")
+    parts = ("sorting", "defaults", "bands", "service", "svm", "classifiers")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=parts)
     parser.add_argument("--rounds", type=int, default=15)
