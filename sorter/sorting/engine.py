@@ -31,7 +31,7 @@ from sorter_models.votes.window import WindowVote
 
 _MAX_WINDOW_LINES = 1000
 _MAX_OBJECT_LINES = 100_000
-_MAX_THREADS = 16  # the ring hands over no more lines at a time
+_MAX_THREADS = 16  # the ring hands over no more large lines at a time
 
 
 @dataclass(eq=False, slots=True)

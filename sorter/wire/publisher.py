@@ -3,12 +3,11 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 
 import zmq
 
 from sorter.settings.schema import Link
-from sorter.wire.links import readable, serving
+from sorter.wire.links import readable, send_parts, serving
 from sorter.wire.messages import LINE
 
 log = logging.getLogger("sorter")
@@ -16,7 +15,6 @@ log = logging.getLogger("sorter")
 _SETTLE_MS = 150  # a client sends its subscriptions one after another
 _STALL_MS, _LAST_WORDS_MS = 10_000, 2_000
 _LIVE_QUEUE, _WAITING_QUEUE = 20_000, 1_000  # messages for each subscriber
-_MORE = int(zmq.SNDMORE)
 
 
 class Publisher:
@@ -26,8 +24,6 @@ class Publisher:
         self._socket = socket
         self._interrupted = False
         self._line_topics: set[bytes] = set()  # the subscriptions that match `line`
-        # pyzmq's own `send` wraps this in checks that take longer than the sending.
-        self._send = partial(zmq.backend.Socket.send, socket)
 
     def await_subscribers(self, count: int, stopping: Callable[[], bool] = bool) -> None:
         """Return when `count` clients have subscribed, so that they miss nothing."""
@@ -44,35 +40,27 @@ class Publisher:
                 return
 
     def send(self, topic: bytes, body: bytes) -> None:
-        self._send_all(topic, [(body, None)])
+        self._send_all(topic, [(body,)])
 
     def send_lines(self, bodies: list[bytes], rows: bytes) -> None:
         size = len(rows) // len(bodies)
         self._send_all(LINE, [(b, rows[n * size : (n + 1) * size]) for n, b in enumerate(bodies)])
 
-    def _send_all(self, topic: bytes, messages: Sequence[tuple[bytes, bytes | None]]) -> None:
+    def _send_all(self, topic: bytes, messages: Sequence[tuple[bytes, ...]]) -> None:
         """In a tight loop: in every pause ZeroMQ's thread falls asleep, and must be woken."""
         if self._interrupted:
             return  # more parts would join the message that was broken off
         self._interrupted = True
-        for body, data in messages:
+        for parts in messages:
             try:
-                self._send_parts(topic, body, data)
+                send_parts(self._socket, topic, *parts)
             except zmq.Again:
                 # One dropped message takes that subscriber out until it reads again.
                 self.stalls += 1
                 self._socket.setsockopt(zmq.XPUB_NODROP, 0)
-                self._send_parts(topic, body, data)
+                send_parts(self._socket, topic, *parts)
                 self._socket.setsockopt(zmq.XPUB_NODROP, 1)
         self._interrupted = False
-
-    def _send_parts(self, topic: bytes, body: bytes, data: bytes | None) -> None:
-        self._send(topic, _MORE)
-        if data is None:
-            self._send(body)
-        else:
-            self._send(body, _MORE)
-            self._send(data)
 
     @property
     def lines_are_wanted(self) -> bool:
