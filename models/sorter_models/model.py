@@ -41,6 +41,7 @@ class Model:
     grader: Grader | None = None
     pieces: Pieces | None = None  # with these it splits what touches
     values: Values | None = None
+    splits_by_class: bool = False  # splitting also cuts out a class's patch of a piece's size
 
     def __post_init__(self) -> None:
         check_class_names(self.classes)

@@ -26,8 +26,9 @@ from sorter_models.unknown import UnknownDetector
 from sorter_models.values.parts import Extent, Regressor, Value, Values
 
 FORMAT = "pushbroom-sorter model"
-VERSION = 3
-_ADDED = {3: "values", 2: "pieces"}  # a model is written in the oldest version that holds it
+VERSION = 5
+# A model is written in the oldest version that holds it. Version 4 added nothing to models.
+_ADDED = {"pieces": 2, "values": 3, "splits_by_class": 5}
 
 _MANIFEST = "model.json"
 _MAX_UNPACKED_BYTES, _MAX_MANIFEST_BYTES = 256 << 20, 4 << 20
@@ -77,11 +78,10 @@ def encode(model: Model) -> bytes:
             return value
 
         manifest = {"format": FORMAT, "version": VERSION, **describe(model, "arrays")}
-        for version, part in _ADDED.items():
-            if manifest[part]:
-                break
-            del manifest[part]
-            manifest["version"] = version - 1
+        manifest["version"] = max((_ADDED[part] for part in _ADDED if manifest[part]), default=1)
+        for part, version in _ADDED.items():
+            if version > manifest["version"]:
+                del manifest[part]
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, indent=1))
     return buffer.getvalue()
 

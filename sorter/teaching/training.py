@@ -153,7 +153,11 @@ def train(
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "release": version("pushbroom-sorter"),
     } | ({"by_bands": curve} if max_bands else {})
-    return replace(model, training=json.loads(json.dumps(model.training | provenance)))
+    return replace(
+        model,
+        training=json.loads(json.dumps(model.training | provenance)),
+        splits_by_class=model.foreground.kind != "none",
+    )
 
 
 def dependence_on_light(model: Model) -> str | None:
