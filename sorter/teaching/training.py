@@ -17,6 +17,7 @@ from sorter.progress import Progress, silent
 from sorter.recordings.compatibility import check_fit
 from sorter.recordings.recording import PathName, as_recording
 from sorter.settings.schema import Sorting
+from sorter.teaching.choosing import fit_objects, fit_pixels
 from sorter.teaching.labelled import (
     Classes,
     Labelled,
@@ -35,15 +36,9 @@ from sorter_models.model import Model
 from sorter_models.preprocessing import RANGE_STEPS, kept_bands, parse_step
 from sorter_models.preprocessing.grids import ranges_of
 from sorter_models.samples import Samples
-from sorter_models.training import cost, selection
 from sorter_models.training.bands import by_count, rank_bands
 from sorter_models.training.choices import AUTO, OFF, VOTE, Choices
-from sorter_models.training.fitting import complete, fit_model
-from sorter_models.training.object_fitting import (
-    MIN_CLASS_OBJECTS,
-    fit_object_classifier,
-    object_channels,
-)
+from sorter_models.training.fitting import fit_model
 from sorter_models.values.methods import parse_method
 
 log = logging.getLogger("sorter")
@@ -141,8 +136,8 @@ def train(
             choices, curve = _narrowed(
                 samples, choices, sources, max_bands, finding_pieces, progress
             )
-        model, trial = _fit_pixels(samples, choices, pixels, line_rate, progress)
-        model = finding_pieces(_fit_objects(model, sampler, samples, choices, trial))
+        model, trial = fit_pixels(samples, choices, pixels, line_rate, progress)
+        model = finding_pieces(fit_objects(model, sampler, samples, choices, trial))
         if sources.names:
             model = with_values(model, sources, method, seed, progress)
     recordings = dict.fromkeys([*(item.recording for item in inputs), *sources.recordings])
@@ -218,100 +213,3 @@ def _narrowed(
     kept = np.isin(np.arange(bands), ranked)
     step = f"bands={ranges_of(np.arange(bands) * 1.0 if grid is None else grid, kept)}"
     return replace(choices, preprocess=(step, *choices.preprocess)), curve
-
-
-def _fit_pixels(
-    samples: Samples, choices: Choices, pixels: int, wanted_rate: float, progress: Progress
-) -> tuple[Model, selection.Trial | None]:
-    def fitted(choices: Choices) -> Model:
-        progress("Fitting the model", 0, 0)
-        model = complete(fit_model(samples, choices), samples, choices)
-        rate = round(cost.timed_rate(model, samples, pixels))
-        return replace(model, training=model.training | {"lines_per_second": rate})
-
-    trials, chosen = [], None
-    if choices.classifier == AUTO or choices.object_classifier == AUTO:
-        trials = selection.try_pixel_methods(samples, choices, pixels, progress)
-    for chosen in selection.best_first(trials, wanted_rate):
-        model = fitted(chosen.choices)  # on all samples it may be slower than in its trial
-        reckoned = cost.reckoned_rate(model, pixels)
-        if reckoned >= wanted_rate or chosen.lines_per_second < wanted_rate:
-            break
-        chosen.lines_per_second = reckoned
-    if chosen:
-        board = [
-            {
-                "method": trial.method,
-                "accuracy": round(trial.accuracy, 4),
-                "under_changes": round(trial.lasting, 4),
-                "lines_per_second": round(trial.lines_per_second),
-                "chosen": trial is chosen,
-            }
-            for trial in sorted(trials, key=lambda trial: -trial.score)
-        ]
-        model = replace(model, training=model.training | {"leaderboard": board})
-    elif choices.classifier == AUTO:
-        by_angle = samples.from_library and len(samples.names) > 1 and choices.foreground != "class"
-        fallback = "svm" if choices.kernel else "sam" if by_angle else "gml"
-        model = fitted(replace(choices, classifier=fallback))  # which raises for a bad option
-        log.warning(
-            "there are too few samples to compare methods, so this is %s; label more of each "
-            "class, in several places",
-            fallback,
-        )
-    else:
-        model = fitted(choices)
-    if (rate := model.training["lines_per_second"]) < wanted_rate:
-        log.warning(
-            "one core here holds %d lines/s with this model, not %g; choose a faster classifier, "
-            "such as lda, or run the camera slower",
-            *(rate, wanted_rate),
-        )
-    return model, chosen
-
-
-def _fit_objects(
-    model: Model,
-    sampler: Sampler,
-    samples: Samples,
-    choices: Choices,
-    trial: selection.Trial | None,
-) -> Model:
-    name, kind, share = (
-        choices.object_classifier,
-        choices.object_features or "all",
-        defaults.WINNING_SHARE,
-    )
-    if name in (None, VOTE):
-        return model
-    counts = sampler.count_objects(share)
-    enough = len(counts) > 1 and min(counts.values()) >= MIN_CLASS_OBJECTS
-    if name == AUTO and (not enough or model.foreground.kind == "none" or samples.from_library):
-        return model
-    if not enough or model.foreground.kind == "none":
-        raise SorterError(
-            f"an object classifier needs a foreground, and {MIN_CLASS_OBJECTS} whole objects of "
-            f"each of two classes or more; the input has {dict(counts) or 'no objects'}"
-        )
-    objects = sampler.objects(model.classes, object_channels(samples, model.kept), share)
-    training: dict[str, Any] = dict(model.training)
-    if name == AUTO:
-        results = selection.try_object_methods(objects, trial, choices, share)
-        name, kind = chosen = selection.simplest_of_the_best(results, len(objects.labels))
-        training["object_leaderboard"] = [
-            {"method": _describe(*key), "accuracy": round(accuracy, 4), "chosen": key == chosen}
-            for key, accuracy in sorted(results.items(), key=lambda result: -result[1])
-        ]
-    if name == VOTE:
-        return replace(model, training=training)
-    assert name
-    return replace(
-        model,
-        method=f"{model.method}; objects by {_describe(name, kind)}",
-        object_classifier=fit_object_classifier(objects, name, kind, choices.seed),
-        training=training,
-    )
-
-
-def _describe(name: str, kind: str) -> str:
-    return f"{name}({kind})" if kind else name
