@@ -29,6 +29,14 @@ def simulate(
         float,
         Option(metavar="SHARE", help="Of the belt, under objects that touch and cast shadows."),
     ] = 0,
+    foreign: Annotated[
+        float,
+        Option(
+            metavar="SHARE",
+            help="Of objects that are not goods, such as wood or plastic. "
+            "Use such a belt to test a model, not to train one.",
+        ),
+    ] = 0,
     seed: Annotated[int, Option(metavar="N", help="Each seed is another belt.")] = 0,
     lines: Annotated[
         int, Option(metavar="N", help="The belt's length.")
@@ -46,11 +54,20 @@ def simulate(
             classes=options.listed(classes),
             blended=blended,
             cover=cover,
+            foreign=foreign,
             seed=seed,
             lines=lines,
             progress=progress,
         )
-    print(f"Wrote {lines:,} simulated lines to {recording}, and their truth to {mask}. Next:")
+    wrote = f"Wrote {lines:,} simulated lines to {recording}, and their truth to {mask}."
+    model = f"{'library' if library else scene}.model"
+    if foreign:
+        print(wrote)
+        print("Do not train on this belt: the model would learn the foreign pieces as a class.")
+        print("Train on a belt without --foreign. Then:")
+        print(f"  sorter replay {shlex.quote(str(recording))} --model {model}")
+        return
+    print(f"{wrote} Next:")
     scan = shlex.join(["--scan", str(recording), "--mask", str(mask)])
     scan += " --split" * bool(cover)
-    print(f"  sorter train {scan} --out {'library' if library else scene}.model")
+    print(f"  sorter train {scan} --out {model}")

@@ -55,9 +55,8 @@ def open_feed(settings: LineSettings, path: Path) -> Feed:
     assert isinstance(source, SimulatorSettings)
     if dark or white:
         raise SorterError(f"{path}: the simulator makes its own references; remove dark and white")
-    belt = SimulatedBelt(
-        find_scene(source.scene, source.blended, source.cover), source.seed, source.lines
-    )
+    scene = find_scene(source.scene, source.blended, source.cover, source.foreign)
+    belt = SimulatedBelt(scene, source.seed, source.lines)
     return _played(
         simulated_recording(belt), Playback(belt, source.lines_per_second, as_camera=True)
     )

@@ -32,15 +32,17 @@ def simulate(
     classes: Sequence[str] = (),
     blended: float = 0,
     cover: float = 0,
+    foreign: float = 0,
     seed: int = 0,
     lines: int = defaults.SIMULATED_LINES,
     progress: Progress = silent,
 ) -> tuple[Path, Path]:
     """Write a simulated belt into the folder `out`; return the recording's and the mask's path.
 
-    The arguments are the options of `sorter simulate`.
+    The arguments are the options of `sorter simulate`. Do not train on a belt with `foreign`
+    pieces: the model would learn them as a class, and no longer call them unknown.
     """
-    setting = find_scene(scene, blended, cover)
+    setting = find_scene(scene, blended, cover, foreign)
     if library:
         spectra = open_library(library)
         setting = with_library(setting, spectra.narrow(classes) if classes else spectra)

@@ -37,6 +37,7 @@ class SimulatorSettings(Table, frozen=True, tag_field="kind", tag="simulator"):
     lines_per_second: Positive = 300
     lines: Count = 10**15
     cover: NotNegative = 0
+    foreign: NotNegative = 0
 
 
 class References(Table, frozen=True):

@@ -93,7 +93,7 @@ class SimulatedBelt:
                 "bbox": [*where.min(axis=0).tolist(), *where.max(axis=0).tolist()],
                 "centroid": where.mean(axis=0).round(2).tolist(),
                 "simulated": True,
-            }
+            } | ({"material": item.foreign_material} if item.foreign_material else {})
 
     def _items_between(self, start: int, stop: int) -> Iterator[Item]:
         for stretch in range(start // STRETCH_LINES - 1, stop // STRETCH_LINES + 2):

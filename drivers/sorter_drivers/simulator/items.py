@@ -7,9 +7,9 @@ import numpy as np
 
 from sorter_drivers.lines import Array
 from sorter_drivers.simulator.layout import SHADOW_RADII, Place
-from sorter_drivers.simulator.materials import BRUISE, Modelled, sweetening
+from sorter_drivers.simulator.materials import BRUISE, Material, Modelled, sweetening
 from sorter_drivers.simulator.outlines import draw_outline
-from sorter_drivers.simulator.scenes import Scene
+from sorter_drivers.simulator.scenes import FOREIGN, Scene
 
 _SHADE = 0.35  # of the light
 _BLUR_PIXELS = 1.5  # of the optics: edge pixels mix object and belt
@@ -19,7 +19,7 @@ _BLUR_PIXELS = 1.5  # of the optics: edge pixels mix object and belt
 class Item:
     """Its reflectance is `spectra.T @ weights[line]`. Maps start at the first line and pixel."""
 
-    label: str  # the material that most of it is
+    label: str  # the material that most of it is, or `FOREIGN`
     grade: dict[str, float]  # its mean share of each material in it
     values: dict[str, float]  # what a laboratory would measure
     first_line: int
@@ -29,6 +29,7 @@ class Item:
     weights: Array  # (lines, spectra, pixels)
     spectra: Array  # (spectra, bands)
     shadow: Array | None = None  # (lines, pixels): the light that it leaves to what is beside it
+    foreign_material: str | None = None
 
     @property
     def lines(self) -> range:
@@ -54,15 +55,19 @@ def make_item(scene: Scene, place: Place) -> Item:
     wave = random.normal(0, 3) * offsets.real + random.normal(0, 3) * offsets.imag
     tint = 0.5 + 0.5 * np.sin(wave + random.uniform(0, math.tau))
 
-    spectra = scene.goods[kind].draw(scene.wavelengths_nm, random)
+    foreign = _foreign_material(scene, place)
+    material = foreign or scene.goods[kind]
+    spectra = material.draw(scene.wavelengths_nm, random)
     values = {}
-    if isinstance(good := scene.goods[kind], Modelled) and good.sugar:
-        values["sugar"] = round(np.random.default_rng([*place.key, 1]).normal(*good.sugar), 2)
+    if isinstance(material, Modelled) and material.sugar:
+        values["sugar"] = round(np.random.default_rng([*place.key, 1]).normal(*material.sugar), 2)
         spectra = spectra * sweetening(scene.wavelengths_nm, values["sugar"])
     shares = [tint, 1 - tint]
     classes = np.where(cover > 0.5, kind + 1, 0).astype(np.uint8)
     grade, bruised = {scene.goods[kind].name: 1.0}, random.random() < scene.bruised_share
-    if scene.blended_share and len(scene.goods) > 1 and random.random() < scene.blended_share:
+    if foreign:
+        classes[classes > 0], grade, bruised = len(scene.classes), {FOREIGN: 1.0}, False
+    elif scene.blended_share and len(scene.goods) > 1 and random.random() < scene.blended_share:
         other = (kind + int(random.integers(1, len(scene.goods)))) % len(scene.goods)
         vein = (random.uniform(0.1, 0.9) + 0.25 * np.sin(2 * wave)).clip(0, 1)
         shares = [*(share * (1 - vein) for share in shares), vein]
@@ -76,7 +81,7 @@ def make_item(scene: Scene, place: Place) -> Item:
         shares = [*(share * (1 - bruise) for share in shares), bruise]
         damaged = spectra.mean(axis=0) * BRUISE.draw(scene.wavelengths_nm, random)[0]
         spectra = np.vstack([spectra, damaged])
-        classes[(bruise > 0.5) & (classes > 0)] = len(scene.classes)
+        classes[(bruise > 0.5) & (classes > 0)] = len(scene.goods) + 1
     weights = (np.stack(shares, axis=1) * light[:, None]).astype(np.float32)
     shadow = None
     if place.casts_shadow:
@@ -93,7 +98,18 @@ def make_item(scene: Scene, place: Place) -> Item:
         weights,
         spectra.astype(np.float32),
         shadow,
+        foreign.name if foreign else None,
     )
+
+
+def _foreign_material(scene: Scene, place: Place) -> Material | None:
+    """It has draws of its own, so that the other objects are the same at any share."""
+    if not scene.foreign_share:
+        return None
+    random = np.random.default_rng([*place.key, 2])
+    if random.random() >= scene.foreign_share:
+        return None
+    return scene.foreign_materials[random.integers(len(scene.foreign_materials))]
 
 
 def _inside(depth_radii: Array, radius: float) -> Array:

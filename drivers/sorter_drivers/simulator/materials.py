@@ -82,4 +82,16 @@ ROCKS = (
     Modelled("chert", 0.55, ((380, 160, 0.35), (960, 30, 0.02))),
 )
 
+# Cellulose absorbs at 1200, 1470, 1930 and 2100 nm, and a polyolefin at 930, 1210, 1730 and 2310.
+_CELLULOSE = (1200, 40, 0.15), (1470, 70, 0.5), (1930, 60, 0.7), (2100, 70, 0.6)
+_POLYOLEFIN = (930, 14, 0.1), (1210, 25, 0.6), (1400, 30, 0.3), (1730, 35, 1.3), (2310, 70, 2.0)
+_CHLOROPHYLL = (430, 65, 2.4), (600, 55, 1.45), (672, 26, 1.8)
+STONE = Modelled("stone", 0.3, ((380, 200, 0.2), (2200, 30, 0.15)))
+DEBRIS = (
+    Modelled("wood", 0.62, ((380, 170, 1.5), (990, 45, 0.06), *_CELLULOSE)),
+    Modelled("plastic", 0.6, ((610, 60, 2.2), (700, 45, 1.0), *_POLYOLEFIN)),  # blue
+    Modelled("rubber", 0.065, ((480, 100, 0.9), (1730, 40, 0.2))),  # dark red
+    Modelled("leaf", 0.5, (*_CHLOROPHYLL, *_water(0.15), (1450, 55, 1.0), (1930, 70, 2.0))),
+)
+
 BELT = Modelled("background", 0.04, ((400, 300, 0.15),))

@@ -7,12 +7,13 @@ import numpy as np
 
 from sorter_drivers.errors import DriverError
 from sorter_drivers.lines import Array
-from sorter_drivers.simulator.materials import FRUITS, ROCKS, Material, Measured
+from sorter_drivers.simulator.materials import DEBRIS, FRUITS, ROCKS, STONE, Material, Measured
 from sorter_drivers.tables.library import Library
 
 log = logging.getLogger("sorter.drivers")
 
 MOST_COVER = 0.6  # more does not fit in one layer
+FOREIGN = "foreign"  # the class of every piece that is not goods
 
 _MAX_LIBRARY_CLASSES = 64
 _MOST_REFLECTANCE = 1.5
@@ -31,10 +32,13 @@ class Scene:
     lines_per_second: float
     blended_share: float = 0  # of the objects, which are veined mixtures of two materials
     cover: float = 0  # the share of the belt under objects that touch; with 0 they lie apart
+    foreign_share: float = 0  # of the objects, which are made of one of `foreign_materials`
+    foreign_materials: tuple[Material, ...] = DEBRIS
 
     @property
     def classes(self) -> tuple[str, ...]:
-        return tuple(material.name for material in self.goods) + ("bruise",) * self.has_bruises
+        others = ("bruise",) * self.has_bruises + (FOREIGN,) * (self.foreign_share > 0)
+        return (*(material.name for material in self.goods), *others)
 
     @property
     def has_bruises(self) -> bool:
@@ -46,19 +50,31 @@ def _grid(bands: int) -> Array:
 
 
 SCENES = {
-    "fruit": Scene("fruit", 650, _grid(128), FRUITS, (20, 36), 0.012, 0.3, 300),
+    "fruit": Scene(
+        "fruit",
+        650,
+        _grid(128),
+        FRUITS,
+        (20, 36),
+        0.012,
+        0.3,
+        300,
+        foreign_materials=(STONE, *DEBRIS),
+    ),
     "ore": Scene("ore", 640, _grid(224), ROCKS, (12, 32), 0.06, 0, 300),
 }
 
 
-def find_scene(name: str, blended_share: float = 0, cover: float = 0) -> Scene:
+def find_scene(name: str, blended_share: float = 0, cover: float = 0, foreign: float = 0) -> Scene:
     if name not in SCENES:
         raise DriverError(f"the scene is one of {', '.join(SCENES)}; not {name!r}")
     if not 0 <= blended_share <= 1:
         raise DriverError(f"the share of blended objects is from 0 to 1, not {blended_share:g}")
     if not 0 <= cover <= MOST_COVER:
         raise DriverError(f"the cover is a share from 0 to {MOST_COVER}, not {cover:g}")
-    return replace(SCENES[name], blended_share=blended_share, cover=cover)
+    if not 0 <= foreign <= 1:
+        raise DriverError(f"the share of foreign objects is from 0 to 1, not {foreign:g}")
+    return replace(SCENES[name], blended_share=blended_share, cover=cover, foreign_share=foreign)
 
 
 def with_library(scene: Scene, library: Library) -> Scene:
@@ -67,6 +83,11 @@ def with_library(scene: Scene, library: Library) -> Scene:
         raise DriverError(
             f"the library has {len(library.spectra)} classes, and a belt takes "
             f"{_MAX_LIBRARY_CLASSES}; choose some with --classes"
+        )
+    if scene.foreign_share and FOREIGN in library.spectra:
+        raise DriverError(
+            f"the library has a class {FOREIGN!r}, and --foreign adds one of that name; "
+            "leave the library's out with --classes"
         )
     everything = np.concatenate(list(library.spectra.values()))
     positions = library.wavelengths_nm

@@ -1,3 +1,4 @@
+import json
 import pickle
 
 import numpy as np
@@ -5,10 +6,12 @@ import pytest
 from skimage.measure import label
 
 import sorter
+from sorter.errors import SorterError
 from sorter.recordings.simulation import simulated_recording
 from sorter_drivers.lines import read_lines
 from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import SCENES, find_scene
+from tests.support import call_sorter
 
 
 def test_a_line_is_the_same_however_it_is_reached():
@@ -63,3 +66,53 @@ def test_on_a_crowded_belt_objects_touch_and_cast_shadows(scene):
     assert sum(item["area"] for item in objects) < 1.01 * goods.sum()  # they hardly overlap
     light, away = simulated_recording(belt).reflectance(300, 400).mean(axis=1), ~goods[300:400]
     assert np.percentile(light[away], 3) < 0.8 * np.median(light[away])
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_foreign_pieces_replace_some_objects_and_leave_the_others(scene):
+    clean, belt = (SimulatedBelt(find_scene(scene, 0.3, 0, share), 1, 4000) for share in (0, 0.3))
+    assert belt.mask_names == (*clean.mask_names, "foreign")
+    pairs = list(zip(clean.objects(), belt.objects(), strict=True))
+    foreign = [item for _, item in pairs if item["label"] == "foreign"]
+    assert len(foreign) / len(pairs) == pytest.approx(0.3, abs=0.12)  # three deviations
+    assert {item["material"] for item in foreign} == {m.name for m in belt.scene.foreign_materials}
+    for item in foreign:
+        assert item["counts"]["foreign"] == item["area"]
+        assert not item["values"]
+        assert not any(item["grade"].values())
+    for before, item in pairs:
+        if item["label"] != "foreign":
+            assert item == before | {"counts": before["counts"] | {"foreign": 0}}
+    changed = belt.truth(0, 4000) != clean.truth(0, 4000)
+    assert (changed == (belt.truth(0, 4000) == len(belt.mask_names))).all()
+
+
+def test_rubber_is_about_as_dark_as_the_belt_but_of_another_colour():
+    belt = SimulatedBelt(find_scene("fruit", foreign=1), 1, 600)
+    line, pixel = (
+        round(at) for at in next(o for o in belt.objects() if o["material"] == "rubber")["centroid"]
+    )
+    spectra = simulated_recording(belt).reflectance(line, line + 1)[0]
+    rubber = spectra[:, pixel - 5 : pixel + 5].mean(axis=1)
+    empty = spectra[:, belt.truth(line, line + 1)[0] == 1].mean(axis=1)
+    assert rubber.mean() == pytest.approx(empty.mean(), rel=0.4)
+    ratio = rubber / empty
+    assert ratio[-30:].mean() > 1.5 * ratio[:30].mean()
+
+
+def test_simulate_warns_against_training_on_foreign_pieces(tmp_path):
+    said = call_sorter("simulate", "--out", tmp_path, "--foreign", 0.5, "--lines", 200).stdout
+    assert "Do not train" in said
+    assert "sorter train" not in said
+    objects = [*map(json.loads, (tmp_path / "belt-objects.jsonl").read_text().splitlines())]
+    goods = sum(item["label"] != "foreign" for item in objects)
+    assert 0 < goods < len(objects)
+    assert len((tmp_path / "belt-values.csv").read_text().splitlines()) == 1 + goods
+
+
+def test_a_foreign_share_that_cannot_be_is_refused(tmp_path):
+    with pytest.raises(SorterError, match="foreign objects is from 0 to 1, not 5"):
+        sorter.simulate(tmp_path / "out", foreign=5)
+    (tmp_path / "l.csv").write_text("class,900,1300,1700\nforeign,0.2,0.3,0.4\nnut,0.6,0.5,0.4\n")
+    with pytest.raises(SorterError, match="the library has a class 'foreign'"):
+        sorter.simulate(tmp_path / "out", library=tmp_path / "l.csv", foreign=0.1)
