@@ -16,7 +16,7 @@ from sorter_models.preprocessing.grids import covered, resampling
 from sorter_models.sensor.bands import band_mismatch, matching_order, places_among
 from sorter_models.splitting.pieces import Pieces
 from sorter_models.stages import MAX_FEATURES, Linear, Stage, output_size
-from sorter_models.unknown import UnknownDetector
+from sorter_models.unknown import BeltTest, NoveltyTest, UnknownDetector
 from sorter_models.values.parts import Values
 
 
@@ -42,6 +42,8 @@ class Model:
     pieces: Pieces | None = None  # with these it splits what touches
     values: Values | None = None
     splits_by_class: bool = False  # splitting also cuts out a class's patch of a piece's size
+    belt_test: BeltTest | None = None  # it runs only together with `unknown`
+    novelty_test: NoveltyTest | None = None
 
     def __post_init__(self) -> None:
         check_class_names(self.classes)
@@ -55,6 +57,8 @@ class Model:
             and self.variance_shares.ndim == 1
             and (self.wavelengths_nm is None or self.wavelengths_nm.shape == (bands,))
             and (not self.unknown or self.unknown.basis.shape[1] == bands)
+            and (not self.belt_test or self.belt_test.rows.shape[1] == bands)
+            and (not self.novelty_test or self.novelty_test.front.size == bands)
             and (not grader or grader.shape == (classes, output_size(grader.stages, bands)))
             and (not self.pieces or self.foreground.kind != "none")
             and (

@@ -22,13 +22,13 @@ from sorter_models.model import Model
 from sorter_models.object_classifier import ObjectClassifier
 from sorter_models.splitting.pieces import Pieces
 from sorter_models.stages import Linear, Normalise, Threshold
-from sorter_models.unknown import UnknownDetector
+from sorter_models.unknown import BeltTest, NoveltyTest, UnknownDetector
 from sorter_models.values.parts import Extent, Regressor, Value, Values
 
 FORMAT = "pushbroom-sorter model"
 VERSION = 5
 # A model is written in the oldest version that holds it. Version 4 added nothing to models.
-_ADDED = {"pieces": 2, "values": 3, "splits_by_class": 5}
+_ADDED = {"pieces": 2, "values": 3, "splits_by_class": 5, "belt_test": 5, "novelty_test": 5}
 
 _MANIFEST = "model.json"
 _MAX_UNPACKED_BYTES, _MAX_MANIFEST_BYTES = 256 << 20, 4 << 20
@@ -49,7 +49,7 @@ _PARTS = (
     Threshold,
     Foreground,
     References,
-    UnknownDetector,
+    *(UnknownDetector, BeltTest, NoveltyTest),
     ObjectClassifier,
     Pieces,
     *(Values, Value, Regressor, Extent),

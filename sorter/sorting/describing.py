@@ -13,9 +13,11 @@ from sorter.sorting.objects import (
     changed,
     object_from_record,
     with_measures,
+    with_novelty,
 )
 from sorter_models.arrays import Floats, Integers
 from sorter_models.model import Model
+from sorter_models.unknown.novelty_meter import NoveltyMeter, Reading
 from sorter_models.votes import records
 from sorter_models.votes.components import Decisions
 from sorter_models.votes.runs import find_winner
@@ -26,7 +28,7 @@ _REMEMBERED_PARTS = 512
 _MOST_GAP_LINES = 1000  # no object is followed across more lost lines
 _MOST_RUNS = 10_000  # of an object that never ends, the newest give its length and width
 _OF_THE_WHOLE = (
-    *("label", "confidence", "uncertainty", "grade", "values", "outside"),
+    *("label", "confidence", "uncertainty", "grade", "values", "outside", "novelty"),
     *("length", "width", "length_mm", "width_mm", "compactness"),
 )
 
@@ -54,22 +56,30 @@ class _Part(NamedTuple):
 
 class Describer:
     def __init__(
-        self, model: Model, share: float, measurer: Measurer | None, *, splits: bool
+        self,
+        model: Model,
+        share: float,
+        measurer: Measurer | None,
+        meter: NoveltyMeter | None,
+        *,
+        splits: bool,
     ) -> None:
         self.gauge: Gauge | None = None
         self.next_id = 0
         self._model, self._share, self._splits = model, share, splits
-        self._measurer = measurer
+        self._measurer, self._meter = measurer, meter
         self._parts: deque[_Part] = deque(maxlen=_REMEMBERED_PARTS)
 
     def take_over(self, old: "Describer", *, same: bool) -> None:
         self.next_id = old.next_id
         self._parts += old._parts if same else ()
 
-    def describe(self, decisions: Decisions) -> tuple[list[SortedObject], dict[int, Whole]]:
-        """The runs of `decisions` get their objects' ids."""
+    def describe(
+        self, decisions: Decisions, readings: list[Reading] | None = None
+    ) -> tuple[list[SortedObject], dict[int, Whole]]:
+        """The runs of `decisions` get their objects' ids. `readings` spare reading them again."""
         rows, runs, first = decisions.objects.tolist(), decisions.runs, self.next_id
-        objects, wholes = self._objects(first, rows, decisions.sums, runs), {}
+        objects, wholes = self._objects(first, rows, decisions.sums, runs, readings), {}
         for index, record in enumerate(rows):
             if not record[records.FLAGS] & (_UNFINISHED | records.CONTINUED):
                 continue
@@ -89,7 +99,12 @@ class Describer:
         return objects, wholes
 
     def _objects(
-        self, first: int, rows: list[list[int]], sums: Floats, runs: Integers
+        self,
+        first: int,
+        rows: list[list[int]],
+        sums: Floats,
+        runs: Integers,
+        readings: list[Reading] | None = None,
     ) -> list[SortedObject]:
         line_mm, pixel_mm, model = np.zeros(len(rows)), 0.0, self._model
         if gauge := self.gauge:
@@ -103,7 +118,14 @@ class Describer:
             for id, (record, shape, outline, own) in enumerate(measured, first)
         ]
         if sums.shape[2]:
-            return [with_measures(*pair, model) for pair in zip(objects, sums, strict=True)]
+            objects = [with_measures(*pair, model) for pair in zip(objects, sums, strict=True)]
+        if model.novelty_test:
+            readings = readings or (
+                self._meter.read(runs, len(rows)) if self._meter else [Reading()] * len(rows)
+            )
+            return [
+                with_novelty(*pair, self._share) for pair in zip(objects, readings, strict=True)
+            ]
         return objects
 
     def _continued_by(self, rest: _Part) -> list[_Part]:

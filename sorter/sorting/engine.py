@@ -9,6 +9,7 @@ from sorter import defaults
 from sorter.errors import SorterError, user_errors
 from sorter.settings.schema import Sorting
 from sorter.sorting.describing import Describer, Whole
+from sorter.sorting.foreign_pieces import ForeignPieces
 from sorter.sorting.measuring import Measurer
 from sorter.sorting.objects import SortedObject
 from sorter_drivers.lines import LineFormat
@@ -17,11 +18,14 @@ from sorter_models.arrays import Array, Floats, Integers, Labels
 from sorter_models.kernels.vectors import padded
 from sorter_models.labelling.pixel_labeller import Labelled, PixelLabeller
 from sorter_models.labelling.team import LabellingTeam
-from sorter_models.model import Model
+from sorter_models.model import Model, adapter_for
 from sorter_models.object_classifier import Moments
+from sorter_models.sensor.binning import has_cells
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.sensor.light import LightFollower
 from sorter_models.splitting.pieces import Pieces
+from sorter_models.unknown.dark_patches import DarkPatches
+from sorter_models.unknown.novelty_meter import MOST_LINES, NoveltyMeter
 from sorter_models.votes import records
 from sorter_models.votes.components import Decisions
 from sorter_models.votes.objects import ObjectVote, Vote
@@ -68,7 +72,6 @@ class Engine:
         self.measurer = None
         if (model.values or keeps_spectra) and model.foreground.kind != "none":
             self.measurer = Measurer(model, calibration, pieces.radius_lines if pieces else 0)
-        self.describer = Describer(model, share, self.measurer, splits=bool(pieces))
         labeller, *others = (
             PixelLabeller(model, calibration, brightness=bool(pieces or self.measurer))
             for _ in range(sorting.threads)
@@ -76,7 +79,17 @@ class Engine:
         self._label = LabellingTeam(labeller, others).label if others else labeller.label
         self._labellers = (labeller, *others)
         self.light = _follower(model, calibration, sorting)
-        self.label = self._label_and_sample if self.light or self.measurer else self._label
+        self._patches = DarkPatches(pixels) if model.belt_test else None
+        self._foreign = meter = None
+        if model.novelty_test and model.foreground.kind != "none" and has_cells(calibration):
+            adapter = adapter_for(model, calibration.bands, calibration.wavelengths_nm)
+            meter = NoveltyMeter(model.novelty_test, calibration, adapter, max_object_lines)
+            self._foreign = ForeignPieces(
+                meter, share, sorting.min_pixels, labeller.object_channels, parts_clumps=not pieces
+            )
+        self.describer = Describer(model, share, self.measurer, meter, splits=bool(pieces))
+        samples = self.light or self.measurer or self._patches or self._foreign
+        self.label = self._label_and_sample if samples else self._label
         self._threads = sorting.threads
         self._model = model
         self._unmixing_memory = np.zeros((2, classes, padded(pixels) + 2), np.float32)
@@ -89,7 +102,14 @@ class Engine:
         # Objects can pass from one engine to another only if their totals mean the same in both.
         self._digest = hashlib.sha256(model_file.encode(model)).digest()
         channels = labeller.channels and self._digest
-        self._meaning = model.classes, self._has_belt, pieces, channels, sorting.min_pixels
+        self._meaning = (
+            model.classes,
+            self._has_belt,
+            pieces,
+            channels,
+            sorting.min_pixels,
+            bool(meter),
+        )
 
     def compile(self, format: LineFormat) -> None:
         """Run every kernel once and claim all memory, before the first line, leaving no trace."""
@@ -98,6 +118,8 @@ class Engine:
         self._object_vote.claim_memory()
         if self.measurer:
             self.measurer.cells.claim_memory()
+        if self._foreign:
+            self._foreign.compile()
         self.cut(0)
         self.finish()
         measure(np.zeros((0, 4), np.int64), np.zeros(0), 0)
@@ -107,17 +129,22 @@ class Engine:
     def room(self, lines: int) -> int:
         """How many of these may be labelled at once: the light may be corrected after them."""
         lines = min(lines, self.measurer.cells.room) if self.measurer else lines
+        lines = min(lines, MOST_LINES) if self._foreign else lines
         return min(lines, self.light.until_look) if self.light else lines
 
     def _label_and_sample(self, raw: Array) -> Labelled:
         """Take all else that is needed of the counts, which may be gone by the vote."""
-        labels, values, rows, brightness, probe, cells = self._label(raw)
+        labels, values, rows, brightness, probe, cells, unlike_belt = self._label(raw)
+        if self._patches and unlike_belt is not None:
+            self._patches.fill(labels, unlike_belt)
         if light := self.light:
             if light.strip:  # which is no object
                 labels[:, light.strip] = 0
             probe = light.probe(raw[-1]) if len(raw) == light.until_look else None
         if self.measurer and brightness is not None:
             cells = self.measurer.cells.gather(raw, labels, brightness)
+        if self._foreign:
+            self._foreign.meter.sample(raw, labels)
         return Labelled(labels, values, rows, brightness, probe, cells)
 
     def _rescale(self, calibration: Calibration) -> None:
@@ -125,6 +152,8 @@ class Engine:
             labeller.rescale(calibration)
         if self.measurer:
             self.measurer.cells.rescale(calibration)
+        if self._foreign:
+            self._foreign.meter.rescale(calibration)
 
     def vote(self, labelled: Labelled) -> Result:
         return self.vote_objects(labelled, self.vote_window(labelled.labels))
@@ -143,10 +172,14 @@ class Engine:
         return result
 
     def _vote_objects(self, labelled: Labelled, window: Labels) -> Result:
-        labels, values, rows, brightness, _, cells = labelled
+        labels, values, rows, brightness, _, cells, _ = labelled
         first, abundances = self.next_line, None
         if self.measurer:
             self.measurer.cells.keep(cells or 0, first, len(labels))
+        if self._patches and len(labels):
+            self._patches.keep()
+        if self._foreign:
+            self._foreign.meter.keep(first, len(labels))
         self.next_line += len(labels)
         if self._model.grader and values is not None and rows is not None:
             abundances = np.zeros(
@@ -198,6 +231,10 @@ class Engine:
             old.light.look_lines = self.light.look_lines
             self.light = old.light
             self._rescale(self.light.calibration)
+        if self._patches and old._patches:
+            self._patches = old._patches
+        if self._foreign and old._foreign:
+            self._foreign.take_over(old._foreign)
         if same:
             self._window_vote, self._object_vote = old._window_vote, old._object_vote
             self._unmixing_memory = old._unmixing_memory
@@ -219,10 +256,16 @@ class Engine:
         self, decisions: Decisions, labels: Labels, window: Labels, abundances: Floats | None = None
     ) -> Result:
         first, voted = self.next_line - len(labels), (decisions.voted, decisions.line_numbers)
-        if not len(decisions.objects):
-            return Result(first, labels, window, [], *voted, abundances)
-        objects, wholes = self.describer.describe(decisions)
-        return Result(first, labels, window, objects, *voted, abundances, decisions.runs, wholes)
+        result, foreign = Result(first, labels, window, [], *voted, abundances), self._foreign
+        if len(decisions.objects):
+            decisions, readings = foreign.examine(decisions) if foreign else (decisions, None)
+            result.objects, result.wholes = self.describer.describe(decisions, readings)
+            result.runs = decisions.runs
+            if foreign:
+                foreign.note_unknown(result.objects, decisions.runs)
+        if foreign:
+            foreign.repaint(*voted)
+        return result
 
 
 def pieces_for(model: Model, object_pixels: int | None) -> Pieces | None:

@@ -1,5 +1,6 @@
 """An object that has passed the camera, and what was decided about it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from sorter_models.arrays import Floats
 from sorter_models.labels import MIXED_NAME, UNKNOWN, UNKNOWN_NAME
 from sorter_models.model import Model
 from sorter_models.object_classifier import Moments
+from sorter_models.unknown.novelty_meter import Reading
 from sorter_models.votes import records
 from sorter_models.votes.runs import NO_WINNER
 from sorter_models.votes.shapes import Shape
@@ -40,6 +42,7 @@ class SortedObject:
     outline: tuple[int, ...] = field(default=(), compare=False)  # line, pixel, line, pixel...
     values: dict[str, float | None] | None = None  # None for a piece that is too thin to measure
     outside: tuple[str, ...] = ()  # the values that were not taught on such a spectrum
+    novelty: float | None = None  # how unlike all that was taught; above 1 it is unknown
 
     @property
     def seen_in_part(self) -> tuple[str, ...]:
@@ -111,6 +114,8 @@ def with_measures(item: SortedObject, sums: Floats, model: Model) -> SortedObjec
         shares = mean[0, own:] / (mean[0, own:].sum() or 1)  # some pixels match nothing
         changes["grade"] = dict(zip(model.classes, shares.round(4).tolist(), strict=True))
     chance = variance = None
+    if own and math.isnan(mean[0, 0]):  # it was parted from a foreign piece, and keeps its vote
+        return changed(item, **changes)
     if model.object_classifier and item.label != UNKNOWN_NAME:
         moments = Moments(mean[:, :own], energy[:, :own])
         labels, chance, variance = model.object_classifier.decide(moments)
@@ -126,3 +131,13 @@ def with_measures(item: SortedObject, sums: Floats, model: Model) -> SortedObjec
     if variance is not None:
         changes["uncertainty"] = round(float(variance[0]), 6)
     return changed(item, **changes)
+
+
+def with_novelty(item: SortedObject, reading: Reading, share: float) -> SortedObject:
+    """A piece is also at the limit where its unknown pixels just reach the winning `share`."""
+    by_pixels = item.counts.get(UNKNOWN_NAME, 0) / item.area / share
+    novelty = math.ceil(1000 * max(reading.novelty, by_pixels)) / 1000
+    if novelty <= 1 or item.label == UNKNOWN_NAME:
+        return changed(item, novelty=novelty)
+    confidence = round(reading.novel_cells / max(reading.cells, 1), 4)
+    return changed(item, novelty=novelty, label=UNKNOWN_NAME, confidence=confidence)

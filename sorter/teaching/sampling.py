@@ -38,6 +38,8 @@ class Sampler:
         self._components = [_components(item) for item in inputs]
         self._spectra: dict[str, list[Floats]] = {}
         self._groups: dict[str, list[Integers]] = {}
+        self._places: dict[str, list[Integers]] = {}
+        self.places = np.zeros((0, 3), np.int64)  # each sample's input, line and pixel, or -1
         self.uncovered: list[str] = []  # as preprocessing steps that drop those bands
 
     def samples(
@@ -60,6 +62,7 @@ class Sampler:
                     f"the class {name!r} has too few pixels: {count}, where training needs "
                     f"{MIN_CLASS_PIXELS}; label more of it, or leave it out"
                 )
+        self.places = np.concatenate([part for name in names for part in self._places[name]])
         return Samples(
             names=tuple(names),
             spectra=np.concatenate([part for name in names for part in self._spectra[name]]),
@@ -116,7 +119,8 @@ class Sampler:
                     for value, name in enumerate(names, 1):
                         # All zeros is a missing pixel, or a belt that was blanked out.
                         where = (labels == value) & (seen | (name == BACKGROUND_NAME))
-                        self._add(name, block[where], groups[span][where])
+                        places = np.argwhere(where[None]) + np.array([number, span.start, 0])
+                        self._add(name, block[where], groups[span][where], places)
                 self._progress(f"Reading {recording.name}", span.stop, recording.lines)
 
     def _add_library(
@@ -134,11 +138,13 @@ class Sampler:
             groups = first_group + np.unique(library.specimens[name], return_inverse=True)[1]
             first_group = int(groups.max()) + 1
             spectra = spectra if matrix is None else spectra @ matrix.T
-            self._add(spellings.get(name.casefold(), name), spectra.astype(np.float32), groups)
+            name, nowhere = spellings.get(name.casefold(), name), np.full((len(groups), 3), -1)
+            self._add(name, spectra.astype(np.float32), groups, nowhere)
 
-    def _add(self, name: str, spectra: Floats, groups: Integers) -> None:
+    def _add(self, name: str, spectra: Floats, groups: Integers, places: Integers) -> None:
         self._spectra.setdefault(name, []).append(spectra)
         self._groups.setdefault(name, []).append(groups)
+        self._places.setdefault(name, []).append(places)
 
 
 def _drop_steps(grid: Floats, known: Array) -> list[str]:

@@ -1,7 +1,7 @@
 """Teaching a model the size and shape of single pieces, as it sees them in its own lesson."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +28,7 @@ def with_pieces(
     """A mask may be only a few strokes, so the outlines are those that the model finds."""
     if model.foreground.kind == "none":
         raise SorterError("splitting needs a foreground; label some belt as 'background'")
-    pieces, singles = fit_pieces(_labelled(model, recordings, progress))
+    pieces, singles = fit_pieces(label_recording(model, r, progress) for r in recordings)
     if object_pixels:
         pieces = pieces_for(replace(model, pieces=pieces if singles else None), object_pixels)
     elif not pieces:
@@ -46,13 +46,11 @@ def with_pieces(
     return replace(model, pieces=pieces, training=model.training | {"single_pieces": singles})
 
 
-def _labelled(
-    model: Model, recordings: Sequence[Recording], progress: Progress
-) -> Iterator[Labels]:
-    for recording in recordings:
-        labeller, blocks = PixelLabeller(model, recording.calibration), []
-        lines = min(recording.lines, _MOST_LINES)
-        for span in block_spans(recording.store, lines):
-            blocks.append(labeller.label(recording.read(span.start, span.stop)).labels)
-            progress(f"Measuring pieces in {recording.name}", span.stop, lines)
-        yield np.concatenate(blocks)
+def label_recording(model: Model, recording: Recording, progress: Progress) -> Labels:
+    """Of its first lines, if it is long."""
+    labeller, blocks = PixelLabeller(model, recording.calibration), []
+    lines = min(recording.lines, _MOST_LINES)
+    for span in block_spans(recording.store, lines):
+        blocks.append(labeller.label(recording.read(span.start, span.stop)).labels)
+        progress(f"Measuring pieces in {recording.name}", span.stop, lines)
+    return np.concatenate(blocks)

@@ -18,6 +18,7 @@ from sorter.recordings.compatibility import check_fit
 from sorter.recordings.recording import PathName, as_recording
 from sorter.settings.schema import Sorting
 from sorter.teaching.choosing import fit_objects, fit_pixels
+from sorter.teaching.foreign import with_foreign_tests
 from sorter.teaching.labelled import (
     Classes,
     Labelled,
@@ -137,6 +138,9 @@ def train(
                 samples, choices, sources, max_bands, finding_pieces, progress
             )
         model, trial = fit_pixels(samples, choices, pixels, line_rate, progress)
+        model = with_foreign_tests(
+            model, samples, inputs, sampler.places, choices.unknown, progress
+        )
         model = finding_pieces(fit_objects(model, sampler, samples, choices, trial))
         if sources.names:
             model = with_values(model, sources, method, seed, progress)

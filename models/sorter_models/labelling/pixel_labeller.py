@@ -11,6 +11,7 @@ from sorter_models.labelling.chain import Chain
 from sorter_models.model import Model, adapter_for
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear
+from sorter_models.unknown.belt import BeltMarker
 
 _BATCH_LINES = 8  # their features stay in the cache from one step to the next
 _FEW_BANDS, _BATCH_LINES_OF_FEW = 6, 32
@@ -24,6 +25,7 @@ class Labelled(NamedTuple):
     brightness: Floats | None = None  # (lines, pixels): mean reflectance, for splitting
     probe: Floats | None = None  # of the last line, where the light is to be looked at
     cells: int | None = None  # how many were gathered for the values
+    unlike_belt: Labels | None = None  # (lines, pixels): the likeliest class, or 0 for belt
 
 
 class PixelLabeller:
@@ -49,6 +51,7 @@ class PixelLabeller:
             "mean": (brightness or model.foreground.kind == "mean")
             and Linear.of(model.kept[None] / model.kept.sum()),
             "unknown": model.unknown and model.unknown.projection,
+            "belt": model.unknown and model.belt_test and model.belt_test.projection,
             "objects": model.object_classifier and model.object_classifier.channels,
         }
         extras = {
@@ -68,7 +71,12 @@ class PixelLabeller:
             calibration, (*picking, *model.grader.stages), self._batch
         )
         self._labels = np.zeros((self._batch, width), np.uint8)
-        self._all = np.ones_like(self._labels)
+        self._wanted = np.ones_like(self._labels)  # those that are tested for being unknown
+        self._belt, self._unlike = None, np.zeros_like(self._labels)
+        if model.unknown and model.belt_test:
+            rows = (self._rows["belt"], self._rows["unknown"], chain.squares)
+            means = model.class_spectra[:, 0]
+            self._belt = BeltMarker(model.belt_test, model.unknown.basis, means, rows)
         self._keeps_goods = bool(model.unknown) and model.foreground.kind == "mean"
         self._scratch = aligned_zeros(model.classifier.scratch_vectors(), LANES)
 
@@ -93,12 +101,15 @@ class PixelLabeller:
         usual, kept = raw.dtype in RAW_TYPES, self._brightness
         if usual and 0 < len(raw) <= self._batch and self._only_labels:  # kept short
             labels = self._classify(raw)[:, : self._shape[1]].copy()
-            return Labelled(labels, None, None, None if kept is None else kept[: len(raw)].copy())
+            light = None if kept is None else kept[: len(raw)].copy()
+            unlike = self._unlike[: len(raw), : self._shape[1]].copy() if self._belt else None
+            return Labelled(labels, None, None, light, None, None, unlike)
         pixels, grading = self._shape[1], self._grading
         labels = np.empty((len(raw), pixels), np.uint8)
         values = np.zeros((len(raw), self.channels, pixels), np.float32) if self.channels else None
         rows = np.empty((len(raw), *grading.features.shape[1:]), np.float32) if grading else None
         light = None if kept is None else np.empty((len(raw), pixels), np.float32)
+        unlike = np.empty_like(labels) if self._belt else None
         for start in range(0, len(raw), self._batch):
             span = slice(start, start + self._batch)
             lines = raw[span] if usual else raw[span].astype(np.float32)
@@ -110,10 +121,12 @@ class PixelLabeller:
                 values[span, : self.object_channels] = self._summed[: len(lines), :, :pixels]
             if light is not None and kept is not None:
                 light[span] = kept[: len(lines)]
+            if unlike is not None:
+                unlike[span] = self._unlike[: len(lines), :pixels]
             if grading and rows is not None:
                 grading.run(lines)
                 rows[span] = grading.features[: len(lines)]
-        return Labelled(labels, values, rows, light)
+        return Labelled(labels, values, rows, light, unlike_belt=unlike)
 
     def rescale(self, calibration: Calibration) -> None:
         """To the same calibration with other gains."""
@@ -129,10 +142,14 @@ class PixelLabeller:
         model, chain, labels = self._model, self._chain, self._labels[: len(lines)]
         chain.run(lines)
         model.foreground.mark(chain.first, self._mean_row, labels)
-        goods = labels.copy() if self._keeps_goods else self._all
+        wanted = self._wanted
+        if self._belt:
+            self._belt.mark(chain.first, labels, wanted, self._unlike)
+        elif self._keeps_goods:
+            wanted = labels.copy()
         model.classifier.classify(chain.features, self._codes, self._scratch, labels)
         if model.unknown:
-            model.unknown.mark(chain.first, self._rows["unknown"], chain.squares, goods, labels)
+            model.unknown.mark(chain.first, self._rows["unknown"], chain.squares, wanted, labels)
         return labels
 
 

@@ -92,10 +92,7 @@ def _mark(
             far = load(wanted[line], pixel)
             if all_zero(far):
                 continue
-            length, within = load(rows[line, -1], pixel), splat(0)
-            for row in range(squares, rows.shape[1] - 1):
-                value = load(rows[line, row], pixel)
-                length = fma(value, value, length)
+            length, within = squared_reflectance(rows[line], squares, pixel), splat(0)
             for row in range(len(points)):
                 value = load(points[row], pixel)
                 within = fma(value, value, within)
@@ -110,6 +107,15 @@ def _mark(
                     break
             label = load(labels[line], pixel)
             store(labels[line], pixel, where_less(0, far + outside, UNKNOWN, label))
+
+
+@inlined_part
+def squared_reflectance(rows: Floats, squares: int, pixel: int) -> Any:
+    """Summed over the bands. `rows` are one line's of `Chain.first`."""
+    length = load(rows[-1], pixel)
+    for row in range(squares, len(rows) - 1):
+        length = fma(load(rows[row], pixel), load(rows[row], pixel), length)
+    return length
 
 
 @inlined_part

@@ -14,7 +14,7 @@ MARGIN = 4.0  # the limits are this many times what taught pixels reach, at a se
 
 _COMPONENTS = 8
 _SHADE, _EDGE = 0.2, 0.25  # deviations of brightness, and of the share of belt in a pixel
-_CAMERA_NOISE = 0.01  # of reflectance, which a spectrometer's library does not show
+CAMERA_NOISE = 0.01  # of reflectance, which a spectrometer's library does not show
 _ROUNDING = 2e-6  # of the squared length, in float32
 _MOST_CLUSTERS, _LEAST_CLUSTER, _WIDEST_CLUSTER = 4, 100, 0.1  # the last in radians
 _MOST_STRETCH = 3
@@ -50,7 +50,7 @@ def fit_detector(
     constant = max(
         np.quantile(residuals, 0.999), np.quantile(held_residuals, held_share) / discount
     )
-    constant += samples.from_library * _CAMERA_NOISE**2 * kept.sum()
+    constant += samples.from_library * CAMERA_NOISE**2 * kept.sum()
     # Brighter than any taught pixel, the part that the basis misses grows in proportion.
     lengths = np.square(samples.spectra[:, kept]).sum(axis=1)
     proportional = margin * constant / np.quantile(lengths, 0.99) + _ROUNDING
@@ -104,7 +104,7 @@ def _shaped(samples: Samples, basis: Floats) -> tuple[UnknownDetector, Integers]
     pooled = np.mean([_covariance(group) for _, group in groups], axis=0)
     if len(samples.goods().names) > 1:  # as at edges that no mask has labelled
         groups.append((_BLEND, samples.mixtures(_BLENDS, 0)[0] @ basis.T))
-    floor = samples.from_library * _CAMERA_NOISE**2 + 1e-8 * np.square(points).mean()
+    floor = samples.from_library * CAMERA_NOISE**2 + 1e-8 * np.square(points).mean()
 
     whitening, shift = [], []
     for target, group in groups:

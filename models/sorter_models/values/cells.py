@@ -1,37 +1,32 @@
 """Keeping the goods' spectra until it is known which piece each belongs to.
 
-A cell is four neighbouring pixels of a line that are all goods. Their counts are added up, as a
-camera would bin them, and are calibrated only when a piece's spectrum is asked for.
+The counts of each cell that is all goods are kept. They are calibrated only when a piece's spectrum
+is asked for.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sorter_models.arrays import RAW_TYPES, Array, Floats, Integers, Labels
 from sorter_models.errors import require
 from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
-from sorter_models.kernels.vectors import LANES, load_fours, prefetch, store
+from sorter_models.sensor.binning import (
+    CELL,
+    Binned,
+    bin_calibration,
+    bin_cell,
+    calibrate_cells,
+    has_cells,
+    rescale_binned,
+)
 from sorter_models.sensor.calibration import Calibration
-from sorter_models.sensor.repair import Repairs
 from sorter_models.stages import Linear
-from sorter_models.values.inside import CELL, Kept, Paper, choose_cells, make_paper
+from sorter_models.values.inside import Kept, Paper, choose_cells, make_paper
 
 _BLOCK_LINES = 16  # old cells expire at the start of a block, however its lines are batched
 _LINES = 256  # of a full belt, and so more of any other
 _LONGEST = 2048  # lines; a piece is measured on its last ones
-_CELLS_AHEAD = 4
-
-
-class _Binned(NamedTuple):
-    """The calibration of the binned camera."""
-
-    dark: Floats  # (columns, bands)
-    gain: Floats
-    is_alive: Array  # (columns,)
-    starts: Integers  # column c has the bridges starts[c] to starts[c + 1]
-    bridges: Integers  # (dead cells, 3): band, band below, band above
-    weights: Floats
 
 
 class CellRing:
@@ -48,24 +43,12 @@ class CellRing:
         self._sums = np.zeros((columns, bands))
         self._passes: dict[np.dtype[Any], Any] = {}
 
-        dead = _by_cell(calibration.gain == 0).sum(axis=2) > 0
         require(
-            columns and (dead.mean(axis=1) <= 0.5).any(),
+            has_cells(calibration),
             f"values need {CELL} neighbouring pixels that work, and this camera has too few",
         )
-        repairs = Repairs.plan(dead, calibration.wavelengths_nm)
-        band, column, below, above, weight = repairs.cells
-        order = np.argsort(column, kind="stable")
-        self.mending = Linear.of(repairs.fold_bands(np.eye(bands)))  # for what `spectra` gives
-        self._binned = _Binned(
-            np.ascontiguousarray(_by_cell(calibration.dark).sum(axis=2).T, float),
-            np.zeros((columns, bands)),
-            ~np.isin(np.arange(columns), repairs.dead_pixels),
-            np.searchsorted(column[order], np.arange(columns + 1)),
-            np.stack([band, below, above], axis=1)[order],
-            weight[order],
-        )
-        self.rescale(calibration)
+        self._binned, mending = bin_calibration(calibration, float)
+        self.mending = Linear.of(mending)  # for what `spectra` gives
         examples = (np.zeros((0, 4), np.int64), np.zeros((0, 0)))
         self._average = unchecked(_average, *self._state, *examples)
 
@@ -75,9 +58,7 @@ class CellRing:
         return _BLOCK_LINES - self._seen % _BLOCK_LINES
 
     def rescale(self, calibration: Calibration) -> None:
-        with np.errstate(divide="ignore"):
-            spans = 1 / calibration.gain[:, : len(self._sums) * CELL]
-        self._binned.gain[:] = np.transpose(1 / sum(spans[:, at::CELL] for at in range(CELL)))
+        rescale_binned(self._binned, calibration)
 
     def claim_memory(self) -> None:
         self._counts += 0
@@ -113,13 +94,9 @@ class CellRing:
         return spectra
 
     @property
-    def _state(self) -> tuple[Kept, Floats, _Binned, Paper, Floats, int, int]:
+    def _state(self) -> tuple[Kept, Floats, Binned, Paper, Floats, int, int]:
         work = self._binned, self._paper, self._sums
         return self._kept, self._counts, *work, self._oldest, self._next
-
-
-def _by_cell(cells: Array) -> Array:
-    return cells[:, : cells.shape[1] // CELL * CELL].reshape(len(cells), -1, CELL)
 
 
 @kernel
@@ -147,23 +124,10 @@ def _gather(
         slot = start
         for _ in range(found):
             pixel = CELL * (kept.places[slot] - line * kept.columns)
-            _bin(raw[line], pixel, counts[slot])
+            bin_cell(raw[line], pixel, counts[slot])
             slot = (slot + 1) * (slot + 1 < size)
         total += found
     return total
-
-
-@kernel_part
-def _bin(line: Array, pixel: int, out: Floats) -> None:
-    bands, pixels = line.shape
-    if bands < LANES:
-        for band in range(bands):
-            out[band] = line[band, pixel : pixel + CELL].sum()
-        return
-    for first in range(0, bands, LANES):
-        band = min(first, bands - LANES)
-        prefetch(out, band + _CELLS_AHEAD * bands)
-        store(out, band, load_fours(line, band * pixels + pixel, pixels))
 
 
 @kernel
@@ -176,7 +140,7 @@ def _number(places: Integers, first: int, cells: int, shift: int) -> None:
 def _average(
     kept: Kept,
     counts: Floats,
-    binned: _Binned,
+    binned: Binned,
     paper: Paper,
     sums: Floats,
     oldest: int,
@@ -206,13 +170,8 @@ def _average(
 
 
 @kernel_part
-def _add_column(sums: Floats, cells: int, binned: _Binned, column: int, spectrum: Floats) -> None:
-    dark, gain = binned.dark[column], binned.gain[column]
-    for band in range(len(sums)):
-        sums[band] = (sums[band] - cells * dark[band]) * gain[band]
-    for at in range(binned.starts[column], binned.starts[column + 1]):
-        below, above = sums[binned.bridges[at, 1]], sums[binned.bridges[at, 2]]
-        sums[binned.bridges[at, 0]] = below + binned.weights[at] * (above - below)
+def _add_column(sums: Floats, cells: int, binned: Binned, column: int, spectrum: Floats) -> None:
+    calibrate_cells(sums, cells, binned, column)
     for band in range(len(sums)):
         spectrum[band] += sums[band]
         sums[band] = 0

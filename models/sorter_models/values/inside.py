@@ -7,8 +7,7 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Integers
 from sorter_models.kernels.compiled import kernel_part
-
-CELL = 4  # pixels
+from sorter_models.sensor.binning import CELL
 
 # A pixel on the outline has the depth 1. Small pieces keep more of themselves than these ask for.
 _LEAST_DEPTH, _DEPTH_SHARE, _AT_MOST = 3, 0.3, 0.6

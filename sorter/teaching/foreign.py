@@ -1,0 +1,98 @@
+"""Teaching a model what its belt looks like, and how far specimens of its goods differ."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sorter.progress import Progress
+from sorter.teaching.labelled import Labelled
+from sorter.teaching.splitting import label_recording
+from sorter_models.arrays import Array, Integers
+from sorter_models.labels import BACKGROUND_NAME
+from sorter_models.model import Model
+from sorter_models.samples import Samples
+from sorter_models.stages import Linear
+from sorter_models.training.specimens import strokes_by_piece
+from sorter_models.unknown.belt_fitting import fit_belt_test
+from sorter_models.unknown.novelty_fitting import fit_novelty_test, specimens_of
+
+log = logging.getLogger("sorter")
+
+_EDGE_PIXELS = 3  # so far from goods, the belt is mixed with them
+_LEAST_BELT_PIXELS, _MOST_PIXELS = 50, 10_000  # the second of a class
+
+
+def with_foreign_tests(
+    model: Model,
+    samples: Samples,
+    inputs: Sequence[Labelled],
+    places: Integers,
+    sensitivity: float,
+    progress: Progress,
+) -> Model:
+    """`places` has each sample's input, line and pixel; the input is -1 for a library's."""
+    if not model.unknown or model.foreground.kind == "none":
+        return model
+    groups, is_edge = samples.groups.copy(), np.zeros(len(places), bool)
+    for number, item in enumerate(inputs):
+        own = np.flatnonzero(places[:, 0] == number)
+        goods, where = _goods_in(item, model, progress), places[own, 1:]
+        is_edge[own] = _beside(_marked_goods(item))[*where.T]
+        for target in range(samples.has_belt, len(samples.names)):
+            rows = own[samples.targets[own] == target]
+            groups[rows] = strokes_by_piece(groups[rows], places[rows, 1:], goods)
+    samples, is_belt = replace(samples, groups=groups), samples.targets == 0
+    counts = {
+        name: int(specimens_of(samples, target).max()) + 1
+        for target, name in enumerate(samples.names)
+        if name != BACKGROUND_NAME
+    }
+    if singles := [repr(name) for name, count in counts.items() if count == 1]:
+        log.warning(
+            "there is only a single specimen of %s. How far others differ is a guess, so they may "
+            "come out as unknown. Teach five or more of each class",
+            ", ".join(singles),
+        )
+    is_clear = is_belt & ~is_edge & (places[:, 0] >= 0)  # no library shows a camera's noise
+    if samples.has_belt and is_clear.sum() >= _LEAST_BELT_PIXELS:
+        samples = samples.take(is_clear | ~is_belt)
+        few, basis = samples.at_most(_MOST_PIXELS, 10**6, 0), model.unknown.basis
+        model = replace(model, belt_test=fit_belt_test(few, model.kept, basis, _computed(model)))
+    return replace(
+        model,
+        novelty_test=fit_novelty_test(samples, model.kept, sensitivity),
+        training=model.training | {"specimens": counts},
+    )
+
+
+def _computed(model: Model) -> Array:
+    """Rows that the pass over the counts has anyway."""
+    assert model.unknown
+    first, *later = model.stages
+    is_pca = isinstance(first, Linear) and not later and model.training["components"]
+    principal = [first.matrix] if is_pca and not model.classifier.front() else []  # type: ignore[union-attr]
+    return np.vstack([*principal, model.unknown.basis])
+
+
+def _marked_goods(item: Labelled) -> Array:
+    is_goods = np.array([False, *(name != BACKGROUND_NAME for name in item.mask.names)])
+    goods: Array = is_goods[item.mask.labels]
+    return goods
+
+
+def _goods_in(item: Labelled, model: Model, progress: Progress) -> Array:
+    """Where the mask is only strokes, the model completes the pieces."""
+    goods, is_open = _marked_goods(item), item.mask.labels == 0
+    if goods.any() and is_open.any() and not item.belt_is_inferred:
+        labels = label_recording(model, item.recording, progress)
+        goods[: len(labels)] |= is_open[: len(labels)] & (labels > 0)
+    return goods
+
+
+def _beside(goods: Array) -> Array:
+    from scipy.ndimage import maximum_filter
+
+    near: Array = maximum_filter(goods, 2 * _EDGE_PIXELS + 1)
+    return near
