@@ -1,5 +1,6 @@
 """`sorter train`"""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -59,6 +60,9 @@ def train(
     kernel: Annotated[
         str | None, Option(metavar="linear|poly|rbf|sigmoid", help="For svm. [default: rbf]")
     ] = None,
+    varied: Annotated[
+        bool, Option("--varied", help="Teach it under random changes of light and camera.")
+    ] = False,
     line_rate: Annotated[
         float, Option(metavar="LINES_PER_SECOND", min=0, help="What auto's choice must hold.")
     ] = defaults.LINE_RATE,
@@ -105,8 +109,11 @@ def train(
 ) -> None:
     """Teach a model classes and values, from recordings and tables."""
     import sorter
+    from sorter.teaching import alternatives
     from sorter.teaching.training import dependence_on_light
 
+    for handler in logging.getLogger("sorter").handlers:
+        handler.addFilter(alternatives.is_no_alternative)
     inputs = options.labelled_inputs(
         scans, masks, mask_names, classes, background, dark, white, has_values=bool(values)
     )
@@ -122,6 +129,7 @@ def train(
             components=components,
             classifier=classifier,
             kernel=kernel,
+            varied=varied,
             foreground=foreground,
             unknown=unknown,
             line_rate=line_rate,
@@ -142,6 +150,8 @@ def train(
     _print_values(model.training.get("values", {}))
     if max_bands:
         _show_bands(model, out.with_name(f"{out.stem}-bands.png"))
+    for unit, other in model.training.get("alternatives", {}).items():
+        print(*alternatives.comparison(unit, other), alternatives.how_to_take(other), "", sep="\n")
     data = ", from simulated data" * model.training["simulated"]
     parts = [*[model.method] * has_classes, *model.value_names]
     print(f"Wrote {out}: {', '.join(parts)}, foreground {model.foreground.kind}{data}.")

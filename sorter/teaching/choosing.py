@@ -2,11 +2,11 @@
 
 import logging
 from dataclasses import replace
-from typing import Any
 
 from sorter import defaults
 from sorter.errors import SorterError
 from sorter.progress import Progress
+from sorter.teaching import alternatives
 from sorter.teaching.sampling import Sampler
 from sorter_models.model import Model
 from sorter_models.samples import Samples
@@ -23,8 +23,15 @@ log = logging.getLogger("sorter")
 
 
 def fit_pixels(
-    samples: Samples, choices: Choices, pixels: int, wanted_rate: float, progress: Progress
+    samples: Samples,
+    choices: Choices,
+    named: Choices,
+    pixels: int,
+    wanted_rate: float,
+    progress: Progress,
 ) -> tuple[Model, selection.Trial | None]:
+    """`named` is what the user asked for, and `choices` that with what the input has settled."""
+
     def fitted(choices: Choices) -> Model:
         progress("Fitting the model", 0, 0)
         model = complete(fit_model(samples, choices), samples, choices)
@@ -49,9 +56,11 @@ def fit_pixels(
                 "lines_per_second": round(trial.lines_per_second),
                 "chosen": trial is chosen,
             }
-            for trial in sorted(trials, key=lambda trial: -trial.score)
+            for trial in sorted(trials, key=lambda trial: trial.error)
         ]
         model = replace(model, training=model.training | {"leaderboard": board})
+        other = alternatives.for_pixels(chosen, trials, named, wanted_rate)
+        model = alternatives.with_alternative(model, "pixels", other)
     elif choices.classifier == AUTO:
         by_angle = samples.from_library and len(samples.names) > 1 and choices.foreground != "class"
         fallback = "svm" if choices.kernel else "sam" if by_angle else "gml"
@@ -96,24 +105,25 @@ def fit_objects(
             f"each of two classes or more; the input has {dict(counts) or 'no objects'}"
         )
     objects = sampler.objects(model.classes, object_channels(samples, model.kept), share)
-    training: dict[str, Any] = dict(model.training)
     if name == AUTO:
         results = selection.try_object_methods(objects, trial, choices, share)
         name, kind = chosen = selection.simplest_of_the_best(results, len(objects.labels))
-        training["object_leaderboard"] = [
-            {"method": _describe(*key), "accuracy": round(accuracy, 4), "chosen": key == chosen}
+        board = [
+            {
+                "method": selection.object_method(*key),
+                "accuracy": round(accuracy, 4),
+                "chosen": key == chosen,
+            }
             for key, accuracy in sorted(results.items(), key=lambda result: -result[1])
         ]
+        model = replace(model, training=model.training | {"object_leaderboard": board})
+        other = alternatives.for_objects(chosen, results)
+        model = alternatives.with_alternative(model, "objects", other)
     if name == VOTE:
-        return replace(model, training=training)
+        return model
     assert name
     return replace(
         model,
-        method=f"{model.method}; objects by {_describe(name, kind)}",
+        method=f"{model.method}; objects by {selection.object_method(name, kind)}",
         object_classifier=fit_object_classifier(objects, name, kind, choices.seed),
-        training=training,
     )
-
-
-def _describe(name: str, kind: str) -> str:
-    return f"{name}({kind})" if kind else name

@@ -63,6 +63,7 @@ def train(
     components: float | None = None,
     classifier: str = AUTO,
     kernel: str | None = None,
+    varied: bool = False,
     line_rate: float = defaults.LINE_RATE,
     foreground: str = AUTO,
     unknown: str | float = "on",
@@ -86,12 +87,13 @@ def train(
         raise SorterError(f"foreground is auto, {', '.join(FOREGROUNDS)}; not {foreground!r}")
     if max_bands is not None and max_bands < 1:
         raise SorterError(f"a model needs at least one band, not {max_bands}")
-    choices = Choices(
+    named = choices = Choices(
         preprocess=_words(preprocess),
         reduce=reduce,
         components=components,
         classifier=classifier,
         kernel=kernel,
+        varied=varied,
         unknown=_sensitivity(unknown),
         object_classifier=object_classifier or (AUTO if classifier == AUTO else VOTE),
         object_features=object_features,
@@ -137,7 +139,7 @@ def train(
             choices, curve = _narrowed(
                 samples, choices, sources, max_bands, finding_pieces, progress
             )
-        model, trial = fit_pixels(samples, choices, pixels, line_rate, progress)
+        model, trial = fit_pixels(samples, choices, named, pixels, line_rate, progress)
         model = with_foreign_tests(
             model, samples, inputs, sampler.places, choices.unknown, progress
         )

@@ -10,34 +10,13 @@ from sorter.teaching.labelled import gather
 from sorter.teaching.sampling import Sampler
 from sorter_models.training import cost
 from tests.support import call_sorter, write_envi, write_mask
-
-GRID = np.linspace(900, 1700, 24)
-BASE = 0.5 + 0.1 * np.sin(GRID / 150)
-DIP = np.exp(-(((GRID - 1250) / 70) ** 2))
-LABELS = np.zeros((60, 80), np.uint8)
-for number, (line, pixel) in enumerate(itertools.product(range(4, 60, 20), range(4, 80, 20))):
-    LABELS[line : line + 12, pixel : pixel + 12] = 1 + number % 2
-
-
-def lesson(folder, second, light=1, seed=0):
-    spectra = np.array([0.05 + 0 * BASE, BASE, second])[LABELS]
-    random = np.random.default_rng(seed)
-    spectra = light * spectra * random.normal(1, 0.015, (*LABELS.shape, 1))
-    cube = (spectra + random.normal(0, 0.003, spectra.shape)).astype(np.float32)
-    scan = write_envi(folder / f"{seed}.hdr", cube.transpose(0, 2, 1), wavelength=GRID)
-    return scan, write_mask(folder / "mask.hdr", LABELS + 1, ["background", "a", "b"])
+from tests.teaching.lessons import BASE, DIP, lesson, right_share
 
 
 def taught(folder, second):
     scan, mask = lesson(folder, second)
     done = call_sorter("train", "--scan", scan, "--mask", mask, "--out", folder / "m.model")
     return sorter.load_model(folder / "m.model"), done.stdout
-
-
-def right_share(model, folder, second, light):
-    recording = sorter.open_recording(lesson(folder, second, light, seed=1)[0])
-    labels = sorter.Pipeline(model, recording.calibration).feed(recording.read()).pixels
-    return np.mean((labels == LABELS)[LABELS > 0])
 
 
 @pytest.mark.parametrize("depth", [0.04, 0.15])

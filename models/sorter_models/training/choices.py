@@ -57,9 +57,13 @@ class Choices:
             parse_step(step)
 
     @property
+    def transforms(self) -> tuple[str, ...]:
+        """The steps of its preprocessing that do more than choose bands."""
+        return tuple(step for step in self.preprocess if parse_step(step)[0] not in RANGE_STEPS)
+
+    @property
     def names_a_transform(self) -> bool:
-        """Whether its preprocessing does more than choose bands."""
-        return any(parse_step(step)[0] not in RANGE_STEPS for step in self.preprocess)
+        return bool(self.transforms)
 
     def with_defaults(self) -> Self:
         method = CLASSIFIERS[self.classifier]

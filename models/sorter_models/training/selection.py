@@ -17,6 +17,7 @@ from sorter_models.training.fitting import fit_model
 from sorter_models.training.object_fitting import TrainingObjects, cross_validate_objects
 
 TIE, _CLEARLY_WORSE = 0.002, 0.02  # of balanced accuracy
+_NOTABLE_RATIO, _NOTABLE_GAP = 1.1, 0.001  # of errors: a loss that the user is told of
 
 _VARIED = ("varied",)  # in place of steps: its samples are taught under everyday changes
 # The cheapest first. GML is not taught so, as its classes would then take in the shadows too.
@@ -60,8 +61,12 @@ class Trial:
     held_out_labels: Integers
 
     @property
-    def score(self) -> float:
-        return (self.accuracy + self.lasting) / 2
+    def error(self) -> float:
+        """A geometric mean of both errors, in which the one under changes counts twice.
+
+        `TIE` is added to each, as a ratio of errors near zero is chance.
+        """
+        return math.cbrt((1 - self.accuracy + TIE) * (1 - self.lasting + TIE) ** 2)
 
 
 def try_pixel_methods(
@@ -96,20 +101,31 @@ def try_pixel_methods(
 
 
 def best_first(trials: list[Trial], wanted_rate: float) -> Iterator[Trial]:
-    """Those that hold the rate by how they last, the simpler on a tie; then the others by speed.
+    """Those that hold the rate by their errors, the simpler on a tie; then the others by speed.
 
     One that is clearly worse as taught does not count, however well it lasts.
     """
     fast = [trial for trial in trials if trial.lines_per_second >= wanted_rate]
     slow = [trial for trial in trials if trial not in fast]
     while fast:
-        samples, best = fast[0].samples, max(trial.accuracy for trial in fast)
-        count = len(samples.goods().targets) if samples.from_library else math.inf
-        good = [t for t in fast if t.accuracy >= best - max(_CLEARLY_WORSE, _tie(best, count))]
-        best = max(trial.score for trial in good)
-        fast.remove(chosen := next(t for t in good if t.score >= best - _tie(best, count)))
+        samples, most = fast[0].samples, max(trial.accuracy for trial in fast)
+        count = len((samples.goods() if samples.from_library else samples).targets)
+        good = [t for t in fast if t.accuracy >= most - max(_CLEARLY_WORSE, _tie(most, count))]
+        best = min(good, key=lambda trial: trial.error)
+        fast.remove(chosen := next(trial for trial in good if _is_tied(trial, best, count)))
         yield chosen
     yield from sorted(slow, key=lambda trial: -trial.lines_per_second)
+
+
+def _is_tied(trial: Trial, best: Trial, count: int) -> bool:
+    """The figure under changes includes the worst of them, so it scatters more."""
+    behind, under_changes = best.accuracy - trial.accuracy, best.lasting - trial.lasting
+    return behind <= _tie(best.accuracy, count) and under_changes <= 2 * _tie(best.lasting, count)
+
+
+def makes_more_errors(accuracy: float, other: float) -> bool:
+    """Whether the first of two accuracies is notably the worse."""
+    return other - accuracy > _NOTABLE_GAP and 1 - accuracy > _NOTABLE_RATIO * (1 - other)
 
 
 def try_object_methods(
@@ -117,8 +133,8 @@ def try_object_methods(
 ) -> dict[tuple[str, str], float]:
     """Balanced accuracy by object, for each classifier and kind of features; simplest first."""
     results = {}
-    if trial:
-        results[VOTE, ""] = balanced_accuracy(_votes_right(objects, trial, share), objects.labels)
+    if trial and (accuracy := _accuracy_of_the_vote(objects, trial, share)) is not None:
+        results[VOTE, ""] = accuracy
     for name, kind in _OBJECT_CANDIDATES:
         if max(results.values(), default=0) >= 1 - TIE:
             break
@@ -133,8 +149,12 @@ def simplest_of_the_best(results: dict[tuple[str, str], float], objects: int) ->
     return next(key for key, accuracy in results.items() if accuracy >= best - _tie(best, objects))
 
 
-def _tie(accuracy: float, count: float) -> float:
-    """Objects and library spectra are few, so a lead within one standard error is a tie."""
+def object_method(name: str, kind: str) -> str:
+    return f"{name}({kind})" if kind else name
+
+
+def _tie(accuracy: float, count: int) -> float:
+    """A lead within one standard error is a tie. That is wide for objects and library spectra."""
     return max(TIE, math.sqrt(accuracy * (1 - accuracy) / count))
 
 
@@ -168,14 +188,16 @@ def _candidates(choices: Choices, samples: Samples) -> Iterator[Choices]:
             preprocess=choices.preprocess + (() if choices.names_a_transform else steps),
             classifier=classifier,
             components=choices.components or (None if choices.reduce else components),
-            varied=varied,
+            varied=varied or choices.varied,
         )
 
 
-def _votes_right(objects: TrainingObjects, trial: Trial, share: float) -> Array:
-    """From each object's sampled pixels. One that has none counts as right."""
-    right = []
+def _accuracy_of_the_vote(objects: TrainingObjects, trial: Trial, share: float) -> float | None:
+    """From each object's sampled pixels. One that has none is not scored."""
+    right, labels = [], []
     for group, label in zip(objects.groups, objects.labels, strict=True):
         votes = trial.held_out_labels[(trial.samples.groups == group) & (trial.held_out_labels > 0)]
-        right.append(not len(votes) or np.mean(votes == label) > share)
-    return np.array(right)
+        if len(votes):
+            right.append(np.mean(votes == label) > share)
+            labels.append(label)
+    return balanced_accuracy(np.array(right), np.array(labels)) if right else None

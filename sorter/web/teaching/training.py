@@ -16,6 +16,7 @@ from sorter.recordings.recording import Recording
 from sorter.settings.recipes import changed
 from sorter.settings.schema import LineSettings
 from sorter.stream.picture_checks import Clumps
+from sorter.teaching import alternatives
 from sorter.teaching.splitting import with_pieces
 from sorter.teaching.training import dependence_on_light, train
 from sorter.teaching.values.laboratory import Laboratory
@@ -77,11 +78,22 @@ def train_for_page(owner: Connection, task: Task) -> tuple[Model, dict[str, Any]
     return training.run()
 
 
+def alternative_note(unit: str, alternative: alternatives.Alternative) -> str:
+    """The page can name a classifier, but none of the other options."""
+    arguments = alternative["arguments"]
+    if unit == "pixels" and set(arguments) <= {"classifier", "object_classifier"}:
+        remedy = f"To take it, choose the classifier {arguments['classifier']} and train again."
+    else:
+        remedy = f"To take it, use `sorter train` with: {alternative['options']}"
+    return " ".join([*alternatives.comparison(unit, alternative), remedy])
+
+
 class _Training(logging.Handler):
     def __init__(self, owner: Connection, task: Task) -> None:
         super().__init__(logging.WARNING)
         self._owner, self._task, self._files = owner, task, Workspace(task.folder)
         self._warnings: list[str] = []
+        self.addFilter(alternatives.is_no_alternative)
 
     def emit(self, record: logging.LogRecord) -> None:
         if (text := for_the_page(record.getMessage(), self._task.folder)) not in self._warnings:
@@ -126,6 +138,9 @@ class _Training(logging.Handler):
             "values": model.training.get("values", {}),
             "taught": {name: files.read_mask(name).counts for name in task.taught},
             "held_out": held_out,
+            "alternatives": [
+                alternative_note(*item) for item in model.training.get("alternatives", {}).items()
+            ],
             "finds_pieces": finds_pieces,
             "piece_pixels": model.pieces and model.pieces.typical_pixels,
             "has_unknown": bool(model.unknown),

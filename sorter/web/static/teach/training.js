@@ -83,7 +83,7 @@ function scores() {
   if (!lesson || !figures || work.running) return [];
   if (review?.blind) return [element("section", {}, "There is no score: this model cannot sort pieces.")];
   const splitting = lesson.piece_pixels ? ` It splits clumps into pieces of about ${count(lesson.piece_pixels)} pixels.` : "";
-  return [...figures.groups.map(scoreCard), note(`Method: ${lesson.method}.${splitting}`)];
+  return [...figures.groups.map(scoreCard), note(`Method: ${lesson.method}.${splitting}`), ...(lesson.alternatives ?? []).map(note)];
 }
 
 onShow(() => {
