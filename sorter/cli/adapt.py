@@ -30,6 +30,14 @@ def adapt(
     ] = None,
     values: options.Values = None,
     value: options.Value = None,
+    correction: Annotated[
+        str,
+        Option(
+            metavar="auto|none|bias|slope",
+            help="What laboratory results correct. slope includes the bias. auto takes what they "
+            "support.",
+        ),
+    ] = "auto",
     layout: options.Layout = None,
     decimal: options.Decimal = None,
     quantity: options.Quantity = None,
@@ -50,6 +58,7 @@ def adapt(
             scans=[sorter.open_recording(scan, dark=dark, white=white) for scan in scans or ()],
             values=given["values"],
             value=value or (),
+            correction=correction,
             progress=progress,
         )
     sorter.save_model(moved, out)
@@ -67,6 +76,7 @@ def adapt(
             print(f"Labelled as at home: {same['before']} before, {same['after']} after.\n")
     if "results" in report:
         _print_errors("against the laboratory", [*report["results"].items()])
+        _print_lines(report["results"])
     print(f"Wrote {out}{', from simulated data' * report['simulated']}.")
 
 
@@ -74,3 +84,13 @@ def _print_errors(heading: str, rows: list[tuple[str, dict[str, Any]]]) -> None:
     figures = [(name, row["before"], row["after"], row["correction"]) for name, row in rows]
     print_table([(heading, "RMSE before", "after, held out", "correction"), *figures])
     print()
+
+
+def _print_lines(results: dict[str, dict[str, Any]]) -> None:
+    def row(name: str, own: dict[str, Any]) -> tuple[object, ...]:
+        ranges = ("{:.4g} to {:.4g}".format(*own[key]) for key in ("range", "taught_range"))
+        return name, own["slope"], own["bias"], own["specimens"], *ranges
+
+    heading = ("corrected by", "slope", "bias", "specimens", "their range", "taught range")
+    print_table([heading, *(row(*item) for item in results.items())])
+    print("\nThe errors against the laboratory hold only within the specimens' range.")

@@ -26,6 +26,7 @@ from sorter_models.arrays import Floats
 from sorter_models.model import Model
 from sorter_models.sensor.bands import band_mismatch, describe_bands
 from sorter_models.stages import Linear
+from sorter_models.transfer.lines import BIAS, NONE, SLOPE, Taught
 from sorter_models.transfer.rebuilding import rebuilt
 from sorter_models.transfer.regridding import Regridding
 from sorter_models.transfer.results import correct
@@ -35,6 +36,7 @@ log = logging.getLogger("sorter")
 
 _FEW_STANDARDS = 8
 _NEAR_THE_BELT = 0.03  # in mean reflectance
+_CORRECTIONS = {"auto": None, NONE: NONE, BIAS: BIAS, "slope": SLOPE, SLOPE: SLOPE}
 
 
 @user_errors()
@@ -46,10 +48,12 @@ def adapt(
     scans: Iterable[RecordingInput] = (),
     values: PathName | None = None,
     value: Names = (),
+    correction: str = "auto",
     progress: Progress = silent,
 ) -> Model:
     """`standards` are the same specimens at home and here. Laboratory results, in `libraries` or in
-    the table of `values` for `scans`, then correct bias and slope.
+    the table of `values` for `scans`, then correct bias and slope as far as they support it.
+    `correction` can name `none`, `bias` or `slope` instead.
 
     The last of the new model's `training["adapted"]` tells what was done, and the errors.
     """
@@ -61,6 +65,10 @@ def adapt(
         )
     if scans and not values:
         raise SorterError("--scan needs the laboratory's results; add --values")
+    if correction not in _CORRECTIONS:
+        raise SorterError(f"correction is auto, none, bias or slope; not {correction!r}")
+    if (kind := _CORRECTIONS[correction]) and not (libraries or values):
+        raise SorterError("--correction is for laboratory results; add --library or --values")
     report: dict[str, Any] = {"created": datetime.now(UTC).isoformat(timespec="seconds")}
     with threadpool_limits(1):
         if standards:
@@ -70,7 +78,7 @@ def adapt(
                 raise SorterError("the model has no values to correct; move it with --standards")
             material = Material(scans, (), None, None, libraries, (), values)
             sources = material.for_model(model, listed(value), progress, only_values=True).sources
-            model = _by_results(model, sources, report, progress)
+            model = _by_results(model, sources, kind, report, progress)
     history = [*model.training.get("adapted", ()), json.loads(json.dumps(report))]
     return replace(model, training=model.training | {"adapted": history})
 
@@ -160,7 +168,7 @@ def _grids(model: Model, origin: str, bands: int, wavelengths_nm: Floats | None)
 
 
 def _by_results(
-    model: Model, sources: Sources, report: dict[str, Any], progress: Progress
+    model: Model, sources: Sources, kind: str | None, report: dict[str, Any], progress: Progress
 ) -> Model:
     """The model takes on the bands of the instrument that the results are for."""
     grids = [(item.origin, item.bands, item.wavelengths_nm) for item in sources.recordings]
@@ -177,15 +185,32 @@ def _by_results(
     for value in model.values.each:
         if assays := every.get(value.name):
             own = replace(assays, spectra=front.apply(assays.spectra))
-            value, report["results"][value.name] = correct(value, own)
-            if (found := report["results"][value.name])["is_poor"]:
-                log.warning(
-                    "even corrected, %s is %.3g off, which is no better than guessing; check the "
-                    "result of %s, which agrees least",
-                    *(value.name, found["after"], found["worst"]),
-                )
+            taught = Taught.of(value, model.training.get("values", {}).get(value.name, {}))
+            value, report["results"][value.name] = correct(value, own, taught, kind)
+            _warn_of_results(value.name, report["results"][value.name])
         else:
             log.warning("there are no results for %s, so it is not corrected", value.name)
         each.append(value)
     report["simulated"] = report.get("simulated") or any(r.simulated for r in sources.recordings)
     return replace(model, values=replace(model.values, each=tuple(each)))
+
+
+def _warn_of_results(name: str, found: dict[str, Any]) -> None:
+    if found["is_poor"]:
+        log.warning(
+            "even corrected, %s is %.3g off, which is no better than guessing; check the result "
+            "of %s, which agrees least",
+            *(name, found["after"], found["worst"]),
+        )
+    if found["is_narrow"]:
+        log.warning(
+            "the results for %s span only %.4g to %.4g, and it was taught on %.4g to %.4g. The "
+            "errors say nothing of the rest. To check the slope, add low and high specimens",
+            *(name, *found["range"], *found["taught_range"]),
+        )
+    if found["correction"] == SLOPE != found["supported"]:
+        log.warning(
+            "the results do not support the slope of %.3g for %s, so it may do harm; check the "
+            "new model with `sorter evaluate` on low and high specimens",
+            *(found["slope"], name),
+        )

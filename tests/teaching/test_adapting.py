@@ -1,6 +1,7 @@
 """Moving models to another simulated instrument."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -118,6 +119,48 @@ def test_a_serviced_camera_is_corrected_by_a_few_results(fruit, tmp_path):
     assert "slope and bias" in done.stdout
     assert after["rmse"] < 0.05 < 2 < before["rmse"]
     assert after["outside"] <= 1
+
+
+def today(folder, sugars, results):
+    names = [f"s{number}" for number in range(len(sugars))]
+    return write_table(folder / "today.csv", spectra_for(sugars, 3), specimen=names, sugar=results)
+
+
+def test_a_narrow_lot_corrects_the_bias_alone_and_says_what_it_covers(fruit, tmp_path):
+    sugars = np.linspace(10, 11, 12)
+    table, moved = today(tmp_path, sugars, 6.25 + sugars / 2), tmp_path / "moved.model"
+    arguments = ("adapt", "--model", fruit.model_file, "--library", table, "--out", moved)
+    done = call_sorter(*arguments)
+    assert re.search(r"sugar +1\.0000 +(0\.9|1\.0)\d+ +12 +11.25 to 11.75 +6", done.stdout)
+    assert "span only 11.25 to 11.75" in done.stderr
+
+    done = call_sorter(*arguments, "--correction", "slope", "--json")
+    assert json.loads(done.stdout)["results"]["sugar"]["slope"] == pytest.approx(0.5, abs=0.05)
+    assert "do not support the slope" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("correction", "expected"),
+    [("none", [7, 15]), ("bias", [10.1, 18.1]), ("slope", [9.4, 19]), ("auto", [9.4, 19])],
+)
+def test_the_correction_can_be_named(fruit, tmp_path, caplog, correction, expected):
+    table = today(tmp_path, SUGARS, 1.2 * np.array(SUGARS) + 1)
+    moved = sorter.adapt(fruit.model, libraries=[table], correction=correction)
+    assert "span only" not in caplog.text
+    scores = sorter.evaluate(moved, libraries=[today(tmp_path, [7, 15], expected)])
+    assert scores["values"]["sugar"]["rmse"] < 0.1
+
+
+def test_a_correction_that_cannot_be_made_is_refused(fruit, tmp_path):
+    def refused(message, correction, **inputs):
+        with pytest.raises(sorter.SorterError, match=message):
+            sorter.adapt(fruit.model, correction=correction, **inputs)
+
+    few = [today(tmp_path, SUGARS[:4], SUGARS[:4])]
+    refused("auto, none, bias or slope; not 'gain'", "gain", libraries=few)
+    refused("4 specimens, and a slope needs 5", "slope", libraries=few)
+    refused("hardly follow them", "slope", libraries=[today(tmp_path, SUGARS, [10] * 8)])
+    refused("is for laboratory results", "bias", standards=standards(tmp_path))
 
 
 def test_results_for_pieces_correct_a_bias_on_other_bands(fruit, tmp_path):

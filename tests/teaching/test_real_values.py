@@ -53,3 +53,27 @@ def test_seven_values_and_two_other_instruments(data):
         )
         print(f"{np.mean(errors / rivals):.2f} times the better transfer")
         assert np.mean(errors / rivals) <= 1
+        corrected = sorter.adapt(model, libraries=standards[1:])
+        errors = errors_of(corrected, folder / f"corn-{name}-test.csv")
+        assert np.mean(errors / rivals) <= 1.1
+
+
+@pytest.mark.slow
+def test_no_third_of_the_wheat_spoils_its_model(data, tmp_path):
+    folder, lot = data / "values", tmp_path / "lot.csv"
+    model = sorter.train(libraries=[folder / "wheat-protein-train.csv"], value="protein")
+    heading, *rows = (test := folder / "wheat-protein-test.csv").read_text().splitlines()
+    protein = np.array([float(row.split(",")[1]) for row in rows])
+    width, order = np.ptp(protein) / 3, np.argsort(protein)
+    ranges = [(low, low + width) for low in protein.min() + width * np.linspace(0, 2, 9)]
+    ranges += [(9.5, 10.5), *(protein[order[[n, n + 35]]] for n in range(0, 73, 9))]
+
+    def error(model):
+        return sorter.evaluate(model, libraries=[test])["values"]["protein"]["rmse"]
+
+    before, ratios = error(model), []
+    for low, high in ranges:
+        lot.write_text("\n".join([heading, *np.array(rows)[(low <= protein) & (protein <= high)]]))
+        ratios.append(error(sorter.adapt(model, libraries=[lot])) / before)
+    print(f"{min(ratios):.2f} to {max(ratios):.2f} times the error of {before:.3f}")
+    assert max(ratios) <= 1.15

@@ -5,24 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from sorter_models.arrays import Floats, Integers
 from sorter_models.errors import require
-from sorter_models.transfer.pairs import TIE
+from sorter_models.transfer.lines import FOR_A_SLOPE, SLOPE, Comparison, Taught, is_plausible
 from sorter_models.values.assays import Assays
 from sorter_models.values.extent import limit_for
 from sorter_models.values.meter import read_value
 from sorter_models.values.parts import Value, treated
 from sorter_models.values.scores import root_mean_square
 
-MIN_RESULTS, _FOR_A_SLOPE = 3, 5
+MIN_RESULTS = 3
 
-_SLOPES = (0.25, 4)  # beyond these slopes, the value no longer follows the laboratory
 _POOR = 0.25  # of the taught range: an error as large as that of guessing the middle
 _NEAR = 0.5  # of the extent's limits
 
 
-def correct(value: Value, assays: Assays) -> tuple[Value, dict[str, Any]]:
-    """The spectra are on the value's own bands. The error after is on held-out specimens."""
+def correct(
+    value: Value, assays: Assays, taught: Taught, kind: str | None = None
+) -> tuple[Value, dict[str, Any]]:
+    """By the `kind` of correction, or else by the one that the results support.
+
+    The spectra are on the value's own bands. The error after is on held-out specimens.
+    """
     specimens = np.unique(assays.specimens, return_inverse=True)[1]
     require(
         (count := len(set(assays.specimens))) >= MIN_RESULTS,
@@ -36,40 +39,44 @@ def correct(value: Value, assays: Assays) -> tuple[Value, dict[str, Any]]:
             f"{value.most:g} that were taught; check that result and its unit, or train anew",
         )
     readings = read_value(value, assays.spectra)
-    given, wanted = assays.pooled(readings.values), assays.results
-    errors = {"none": root_mean_square(given - wanted)}
-    lines = {"none": (1.0, 0.0)}
-    for name, sloped in (("bias", False), ("slope and bias", True))[: 1 + (count >= _FOR_A_SLOPE)]:
-        lines[name] = _line(given, wanted, sloped=sloped)
-        errors[name] = _held_out_error(given, wanted, specimens, sloped=sloped)
-    name = next(name for name, error in errors.items() if error <= TIE * min(errors.values()))
-    misses = given - wanted
-    if errors[name] <= _POOR * span:  # else what is flagged stays flagged
-        value = _around(value, assays)
-    return value.corrected(*lines[name]), {
-        "correction": name,
-        "before": errors["none"],
-        "after": errors[name],
-        "is_poor": errors[name] > _POOR * span,
+    comparison = Comparison(assays.pooled(readings.values), assays.results, specimens, taught)
+    if kind == SLOPE:
+        _check_slope(value.name, comparison)
+    supported = comparison.supported()
+    kind = kind or supported
+    line, error = comparison.line(kind), comparison.held_out_error(kind)
+    misses = comparison.readings - comparison.results
+    report = {
+        "correction": kind,
+        "supported": supported,
+        "before": root_mean_square(misses),
+        "after": error,
+        "is_poor": error > _POOR * span,
         "worst": assays.specimens[int(np.abs(misses - np.median(misses)).argmax())],
-        "slope": lines[name][0],
-        "bias": lines[name][1],
+        "slope": line.slope,
+        "bias": line.bias,
         "outside": int(readings.outside.sum()),
+        "specimens": count,
+        "range": [float(assays.results.min()), float(assays.results.max())],
+        "taught_range": [value.least, value.most],
+        "is_narrow": comparison.is_narrow,
     }
+    if not report["is_poor"]:  # else what is flagged stays flagged
+        value = _around(value, assays)
+    return value.corrected(*line), report
 
 
-def _line(given: Floats, wanted: Floats, *, sloped: bool) -> tuple[float, float]:
-    slope = float(np.cov(given, wanted, bias=True)[0, 1] / (given.var() or 1)) if sloped else 1
-    slope = slope if _SLOPES[0] <= slope <= _SLOPES[1] else 1
-    return slope, float(np.mean(wanted - slope * given))
-
-
-def _held_out_error(given: Floats, wanted: Floats, specimens: Integers, *, sloped: bool) -> float:
-    errors = np.zeros(len(given))
-    for held in (specimens == specimen for specimen in np.unique(specimens)):
-        slope, bias = _line(given[~held], wanted[~held], sloped=sloped)
-        errors[held] = slope * given[held] + bias - wanted[held]
-    return root_mean_square(errors)
+def _check_slope(name: str, comparison: Comparison) -> None:
+    require(
+        comparison.count >= FOR_A_SLOPE,
+        f"{name!r} has results for {comparison.count} specimens, and a slope needs {FOR_A_SLOPE}; "
+        "measure more, or correct only the bias",
+    )
+    require(
+        is_plausible(slope := comparison.line(SLOPE).slope),
+        f"the results give {name!r} a slope of {slope:.2g}, so its readings hardly follow them; "
+        "measure specimens that differ more, or correct only the bias",
+    )
 
 
 def _around(value: Value, assays: Assays) -> Value:

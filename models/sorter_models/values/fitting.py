@@ -75,6 +75,7 @@ def fit_value(
     return value, {
         **agreement(held_out, results),
         "specimens": specimens,
+        "mean": float(results.mean()),
         "averaged": {f"{trial.prepared.name} + {trial.setting}": trial.error for trial in best},
         "suspects": _suspects(assays, held_out, assays.pooled(strays)),
     }
