@@ -94,3 +94,6 @@ def _print_lines(results: dict[str, dict[str, Any]]) -> None:
     heading = ("corrected by", "slope", "bias", "specimens", "their range", "taught range")
     print_table([heading, *(row(*item) for item in results.items())])
     print("\nThe errors against the laboratory hold only within the specimens' range.")
+    for name, own in results.items():
+        if own["correction"] == own["supported"] == "none":
+            print(f"{name} is left as it is: these results show no clear bias or slope.")

@@ -10,6 +10,8 @@ from tests.support import write_envi, write_mask
 GRID = np.linspace(900, 1700, 24)
 BASE = 0.5 + 0.1 * np.sin(GRID / 150)
 DIP = np.exp(-(((GRID - 1250) / 70) ** 2))
+# Brightness alone parts it from the first class without fault, and its shape nearly so.
+DARKER = 0.75 * BASE * (1 - 0.014 * DIP)
 LABELS = np.zeros((60, 80), np.uint8)
 for number, (line, pixel) in enumerate(itertools.product(range(4, 60, 20), range(4, 80, 20))):
     LABELS[line : line + 12, pixel : pixel + 12] = 1 + number % 2
@@ -21,7 +23,7 @@ def lesson(folder, second, light=1, seed=0):
     spectra = light * spectra * random.normal(1, 0.015, (*LABELS.shape, 1))
     cube = (spectra + random.normal(0, 0.003, spectra.shape)).astype(np.float32)
     scan = write_envi(folder / f"{seed}.hdr", cube.transpose(0, 2, 1), wavelength=GRID)
-    return scan, write_mask(folder / "mask.hdr", LABELS + 1, ["background", "a", "b"])
+    return scan, write_mask(folder / f"{seed}-mask.hdr", LABELS + 1, ["background", "a", "b"])
 
 
 def right_share(model, folder, second, light):

@@ -138,6 +138,9 @@ def test_a_narrow_lot_corrects_the_bias_alone_and_says_what_it_covers(fruit, tmp
     assert json.loads(done.stdout)["results"]["sugar"]["slope"] == pytest.approx(0.5, abs=0.05)
     assert "do not support the slope" in done.stderr
 
+    today(tmp_path, sugars, sugars + 0.2 * (-1) ** np.arange(12))
+    assert "sugar is left as it is" in call_sorter(*arguments).stdout
+
 
 @pytest.mark.parametrize(
     ("correction", "expected"),

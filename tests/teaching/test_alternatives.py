@@ -10,10 +10,7 @@ import sorter
 from sorter.web.teaching.training import alternative_note
 from sorter_models.training import selection
 from tests.support import call_sorter
-from tests.teaching.lessons import BASE, DIP, lesson, right_share
-
-# Brightness alone parts it from the first class without fault, and its shape nearly so.
-DARKER = 0.75 * BASE * (1 - 0.014 * DIP)
+from tests.teaching.lessons import BASE, DARKER, DIP, lesson, right_share
 
 
 def trained(folder, *options, second=DARKER):

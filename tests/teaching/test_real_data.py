@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+import sorter
 from tests.support import call_sorter, read_image
 
 
@@ -77,6 +78,19 @@ def test_the_defaults(data, tmp_path, scan, least):
         evaluated(model, "--scan", scan, "--mask", scan.with_name("test-mask.hdr"))["accuracy"]
         >= least
     )
+
+
+@pytest.mark.parametrize("scan", ["sweets/sweets.hdr", "jasper/jasperRidge2_R198.hdr"])
+@pytest.mark.slow
+def test_with_twelve_bands_the_default_is_near_the_best_plain_method(data, scan):
+    def errors(**options):
+        lesson, test = ([(data / scan, (data / scan).with_name(mask))] for mask in masks)
+        model = sorter.train(scans=lesson, max_bands=12, unknown="off", **options)
+        return 1 - sorter.evaluate(model, scans=test)["accuracy"]
+
+    masks = ("train-mask.hdr", "test-mask.hdr")
+    least = min(errors(classifier=name) for name in ("lda", "gml", "svm"))
+    assert errors() <= max(1.5 * least, least + 0.002)
 
 
 def test_minerals_from_a_library(data, tmp_path):

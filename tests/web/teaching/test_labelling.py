@@ -13,6 +13,7 @@ from sorter.web.teaching.training import Task
 from sorter.web.teaching.workspace import Marks
 from tests.rig.teaching import Pupil, copy_into, teaching
 from tests.support import read_image, write_mask, write_scan
+from tests.teaching import lessons
 
 NAMES = ["background", "apple", "pear"]
 
@@ -97,6 +98,15 @@ def test_without_background_there_is_a_remedy_and_no_score(panel, belt, folder):
         pupil.look("layer")
         pupil.save_recipe("powder")
     assert sorter.load_model(folder / "powder.model").classes == ("apple", "pear")
+
+
+@pytest.mark.slow
+def test_a_more_accurate_method_is_shown_with_the_scores(panel, tmp_path):
+    lessons.lesson(tmp_path, lessons.DARKER)
+    with teaching(panel, tmp_path) as pupil:
+        pupil.train("auto")
+        expect(panel.locator("#scores")).to_contain_text("But under changes of light")
+        expect(panel.locator("#warnings")).not_to_contain_text("auto chose")
 
 
 @pytest.mark.slow
