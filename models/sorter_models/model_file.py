@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
 from functools import cache
 from tokenize import TokenError
 from types import NoneType, UnionType
@@ -60,6 +61,16 @@ _TYPES = {kind.__name__: kind for kind in (*_PARTS, *_family(Classifier), *_fami
 def encode(model: Model) -> bytes:
     """The same model gives the same bytes: members carry no date."""
     buffer = io.BytesIO()
+    versions = [1, *(version for part, version in _ADDED.items() if getattr(model, part))]
+
+    def held(part: Any) -> Iterator[tuple[str, Any]]:
+        """A field that a later version added to a part is left out while it is None."""
+        for field in dataclasses.fields(part):
+            value, since = getattr(part, field.name), field.metadata.get("version", 1)
+            if since == 1 or value is not None:
+                versions.append(since)
+                yield field.name, value
+
     with zipfile.ZipFile(buffer, "w") as archive:
 
         def describe(value: Any, path: str) -> Any:
@@ -70,15 +81,14 @@ def encode(model: Model) -> bytes:
                 archive.writestr(name, member.getvalue(), zipfile.ZIP_DEFLATED)
                 return {"array": name.filename}
             if dataclasses.is_dataclass(value):
-                names = [field.name for field in dataclasses.fields(value)]
-                parts = {name: describe(getattr(value, name), f"{path}/{name}") for name in names}
+                parts = {name: describe(part, f"{path}/{name}") for name, part in held(value)}
                 return {"type": type(value).__name__, **parts}
             if isinstance(value, tuple):
                 return [describe(item, f"{path}/{number}") for number, item in enumerate(value)]
             return value
 
         manifest = {"format": FORMAT, "version": VERSION, **describe(model, "arrays")}
-        manifest["version"] = max((_ADDED[part] for part in _ADDED if manifest[part]), default=1)
+        manifest["version"] = max(versions)
         for part, version in _ADDED.items():
             if version > manifest["version"]:
                 del manifest[part]

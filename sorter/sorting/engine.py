@@ -85,7 +85,7 @@ class Engine:
             adapter = adapter_for(model, calibration.bands, calibration.wavelengths_nm)
             meter = NoveltyMeter(model.novelty_test, calibration, adapter, max_object_lines)
             self._foreign = ForeignPieces(
-                meter, share, sorting.min_pixels, labeller.object_channels, parts_clumps=not pieces
+                meter, share, sorting.min_pixels, labeller.object_channels, pieces
             )
         self.describer = Describer(model, share, self.measurer, meter, splits=bool(pieces))
         samples = self.light or self.measurer or self._patches or self._foreign

@@ -1,11 +1,14 @@
 """Finding the foreign pieces among the decided objects, and showing them in the voted lines."""
 
+import math
+
 import numpy as np
 
 from sorter.sorting.objects import SortedObject
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.labels import UNKNOWN, UNKNOWN_NAME
 from sorter_models.sensor.binning import CELL
+from sorter_models.splitting.pieces import Pieces
 from sorter_models.unknown.novelty_meter import NoveltyMeter, Reading
 from sorter_models.votes import records
 from sorter_models.votes.components import Decisions
@@ -13,12 +16,13 @@ from sorter_models.votes.foreign_parts import LEAST_CELLS, foreign_parts, record
 from sorter_models.votes.shapes import paint
 
 _LEAST_SHARE = 0.01  # of a clump's cells; fewer of one kind are strays
+_LEAST_CLUMP = 1.2  # times a typical piece's area
 
 _Object = tuple[Integers, Floats, Integers]  # its record, sums and runs
 
 
 class ForeignPieces:
-    """Without `parts_clumps`, they have been split already. Objects have `channels` of features."""
+    """With `pieces`, clumps have been split already. Objects have `channels` of features."""
 
     def __init__(
         self,
@@ -26,18 +30,17 @@ class ForeignPieces:
         share: float,
         min_pixels: int,
         channels: int,
-        *,
-        parts_clumps: bool,
+        pieces: Pieces | None,
     ) -> None:
         self.meter = meter
         self._share, self._min_pixels, self._channels = share, min_pixels, channels
-        self._parts_clumps = parts_clumps
+        self._least_area = _LEAST_CLUMP * pieces.typical_pixels if pieces else 0
+        self._radius = math.sqrt(pieces.typical_pixels / math.pi) if pieces else math.inf
         self._unpainted: list[list[int]] = []  # label, line, start and stop
 
     def compile(self) -> None:
         self.meter.compile()
-        if self._parts_clumps:
-            foreign_parts(np.ones((CELL, CELL), bool), np.zeros((CELL, 1), np.float32), 0)
+        foreign_parts(np.ones((CELL, CELL), bool), np.ones((CELL, 1), np.float32), 0)
 
     def take_over(self, old: "ForeignPieces") -> None:
         self.meter.take_over(old.meter)
@@ -47,12 +50,13 @@ class ForeignPieces:
         """Clumps of foreign and good pieces are replaced by their parts."""
         runs = decisions.runs
         readings = self.meter.read(runs, len(decisions.objects))
-        if not (self._parts_clumps and any(map(_is_of_both_kinds, readings))):
+        if not any(map(_is_of_both_kinds, readings)):
             return decisions, readings
         found: list[_Object] = []
         for index, reading in enumerate(readings):
             whole = (decisions.objects[index], decisions.sums[index], runs[runs[:, 0] == index])
-            found += self._parts_of(*whole) if _is_of_both_kinds(reading) else [whole]
+            is_clump = _is_of_both_kinds(reading) and whole[0][records.AREA] >= self._least_area
+            found += self._parts_of(*whole) if is_clump else [whole]
         if len(found) == len(readings):
             return decisions, readings
         objects, sums, parts = zip(*found, strict=True)
@@ -85,7 +89,8 @@ class ForeignPieces:
         left, clump = CELL * first, np.zeros((bottom - top + 1, CELL * (stop - first)), bool)
         paint(runs * [0, 1, 1, 1] - [0, 0, left, left], clump, top)
         novelties, labels = self.meter.pictures(np.arange(top, bottom + 1), first, stop)
-        if (parts := foreign_parts(clump, novelties, self._min_pixels)) is None:
+        parts = foreign_parts(clump, novelties, self._min_pixels, self._radius)
+        if parts is None or not self._differ(runs_of(parts, top, left)):
             return [(record, sums, runs)]
         found = []
         for number in np.unique(parts[clump]).tolist():
@@ -98,6 +103,11 @@ class ForeignPieces:
             shown = np.where(inside, part[records.WINNER] or labels, 0).astype(np.int16)
             self._unpainted += runs_of(shown, top, left).tolist()
         return found
+
+    def _differ(self, runs: Integers) -> bool:
+        """Whether some of these parts are foreign and some not, when each is judged as a piece."""
+        numbers, runs[:, 0] = np.unique(runs[:, 0], return_inverse=True)
+        return len({reading.novelty > 1 for reading in self.meter.read(runs, len(numbers))}) > 1
 
 
 def _is_of_both_kinds(reading: Reading) -> bool:

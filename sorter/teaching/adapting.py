@@ -18,6 +18,7 @@ from sorter.recordings.compatibility import check_fit, compare_scales
 from sorter.recordings.model_store import as_model
 from sorter.recordings.recording import PathName, Recording
 from sorter.settings.schema import Sorting
+from sorter.teaching.foreign import with_belt_seen_anew
 from sorter.teaching.labelled import RecordingInput
 from sorter.teaching.material import Material
 from sorter.teaching.standards import pair, read_standards
@@ -117,6 +118,8 @@ def _by_standards(
     ours, theirs = pair(home, here, alike)
     progress("Comparing corrections", 0, 0)
     moved, found = move(model, at_home[ours], here.spectra[theirs], grids, belts)
+    if model.belt_test:
+        moved = with_belt_seen_anew(moved, here.belt_pixels)
     if home.recording and here.recording and not mismatch and model.foreground.kind != "none":
         same = home.labels_by(model, progress)[ours] == here.labels_by(moved, progress)[theirs]
         found["same_label"]["after"] = int(same.sum())
@@ -177,7 +180,8 @@ def _by_results(
     ]
     if band_mismatch(model.bands, model.wavelengths_nm, *grids[0][1:]):
         new = _grids(model, *grids[0])
-        model = rebuilt(model, Linear.of(new.there), Linear.of(new.back), new.wavelengths_nm)
+        moved = rebuilt(model, Linear.of(new.there), Linear.of(new.back), new.wavelengths_nm)
+        model = with_belt_seen_anew(moved, None) if model.belt_test else moved
     check_fit(model, sources.recordings, sources.libraries)
     assert model.values
     every, front = sources.assays(model, Sorting(), progress), model.to_values

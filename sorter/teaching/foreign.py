@@ -9,7 +9,7 @@ import numpy as np
 from sorter.progress import Progress
 from sorter.teaching.labelled import Labelled
 from sorter.teaching.splitting import label_recording
-from sorter_models.arrays import Array, Integers
+from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
 from sorter_models.samples import Samples
@@ -20,7 +20,9 @@ from sorter_models.unknown.novelty_fitting import fit_novelty_test, specimens_of
 
 log = logging.getLogger("sorter")
 
-_EDGE_PIXELS = 3  # so far from goods, the belt is mixed with them
+EDGE_PIXELS = 3  # so far from goods, the belt is mixed with them
+
+_SHADES = np.linspace(0.5, 1.5, 11)[:, None]  # of a class, where only its mean is known
 _LEAST_BELT_PIXELS, _MOST_PIXELS = 50, 10_000  # the second of a class
 
 
@@ -58,8 +60,7 @@ def with_foreign_tests(
     is_clear = is_belt & ~is_edge & (places[:, 0] >= 0)  # no library shows a camera's noise
     if samples.has_belt and is_clear.sum() >= _LEAST_BELT_PIXELS:
         samples = samples.take(is_clear | ~is_belt)
-        few, basis = samples.at_most(_MOST_PIXELS, 10**6, 0), model.unknown.basis
-        model = replace(model, belt_test=fit_belt_test(few, model.kept, basis, _computed(model)))
+        model = _with_belt_test(model, samples)
     return replace(
         model,
         novelty_test=fit_novelty_test(samples, model.kept, sensitivity),
@@ -67,13 +68,29 @@ def with_foreign_tests(
     )
 
 
-def _computed(model: Model) -> Array:
-    """Rows that the pass over the counts has anyway."""
+def with_belt_seen_anew(model: Model, belt_pixels: Floats | None) -> Model:
+    """For a model that was moved to another camera, and lost its test of the belt on the way."""
+    if belt_pixels is None or len(belt_pixels) < _LEAST_BELT_PIXELS:
+        log.warning(
+            "the adapted model has not seen the belt with this camera, so it may take dark foreign "
+            "pieces for belt; give recordings as --standards, or train it again"
+        )
+        return model
+    parts = [belt_pixels, *(_SHADES * mean for mean in model.class_spectra[:, 0])]
+    targets = np.repeat(np.arange(len(parts)), [*map(len, parts)])
+    names = (BACKGROUND_NAME, *model.classes)
+    return _with_belt_test(model, Samples(names, np.vstack(parts), targets, targets))
+
+
+def _with_belt_test(model: Model, samples: Samples) -> Model:
     assert model.unknown
+    computed = basis = model.unknown.basis  # rows that the pass over the counts has anyway
     first, *later = model.stages
-    is_pca = isinstance(first, Linear) and not later and model.training["components"]
-    principal = [first.matrix] if is_pca and not model.classifier.front() else []  # type: ignore[union-attr]
-    return np.vstack([*principal, model.unknown.basis])
+    is_pca = not later and model.training.get("components") and not model.classifier.front()
+    if is_pca and isinstance(first, Linear):
+        computed = np.vstack([first.matrix, basis])
+    few = samples.at_most(_MOST_PIXELS, 10**6, 0)
+    return replace(model, belt_test=fit_belt_test(few, model.kept, basis, computed))
 
 
 def _marked_goods(item: Labelled) -> Array:
@@ -94,5 +111,5 @@ def _goods_in(item: Labelled, model: Model, progress: Progress) -> Array:
 def _beside(goods: Array) -> Array:
     from scipy.ndimage import maximum_filter
 
-    near: Array = maximum_filter(goods, 2 * _EDGE_PIXELS + 1)
+    near: Array = maximum_filter(goods, 2 * EDGE_PIXELS + 1)
     return near

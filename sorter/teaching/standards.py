@@ -12,6 +12,7 @@ from sorter.progress import Progress
 from sorter.recordings.libraries import open_library
 from sorter.recordings.recording import Recording, as_recording
 from sorter.settings.schema import Sorting
+from sorter.teaching.foreign import EDGE_PIXELS
 from sorter.teaching.labelled import RecordingInput
 from sorter.teaching.numbering import untaught_pieces
 from sorter.teaching.values.pieces import Found, find_pieces
@@ -19,7 +20,6 @@ from sorter_drivers.tables.library import is_library
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
-from sorter_models.votes.shapes import paint
 
 log = logging.getLogger("sorter")
 
@@ -35,8 +35,13 @@ class Standards:
     wavelengths_nm: Floats | None
     are_named: bool  # by the user, and not by their order
     recording: Recording | None = None  # this and the rest, where they are its pieces
-    belt: Floats | None = None
+    belt_pixels: Floats | None = None  # (samples, bands)
     points: Sequence[tuple[int, int]] = ()
+
+    @property
+    def belt(self) -> Floats | None:
+        """The median passes over shadows."""
+        return None if self.belt_pixels is None else np.median(self.belt_pixels, axis=0)
 
     def labels_by(self, model: Model, progress: Progress) -> Array:
         """What the line would call each."""
@@ -55,7 +60,10 @@ def read_standards(source: RecordingInput, progress: Progress) -> Standards:
             f"the piece at line {a:.0f}, pixel {b:.0f}" for a, b in found.centres[found.sizable]
         ]
         spectra, grid = found.spectra[found.sizable], recording.wavelengths_nm
-        belt, points = _belt(recording, found), [*map(found.point_in, found.sizable.tolist())]
+        belt, points = (
+            _belt_pixels(recording, found),
+            [*map(found.point_in, found.sizable.tolist())],
+        )
         return Standards(recording.origin, names, spectra, grid, False, recording, belt, points)
     library = open_library(source, needs_classes=False)
     own: dict[str, list[Floats]] = {}
@@ -70,15 +78,16 @@ def read_standards(source: RecordingInput, progress: Progress) -> Standards:
     return Standards(str(source), [*own], means, library.wavelengths_nm, are_named)
 
 
-def _belt(recording: Recording, found: Found) -> Floats:
-    """The median passes over rims and shadows."""
+def _belt_pixels(recording: Recording, found: Found) -> Floats | None:
+    """Some of those that lie clear of the pieces."""
     pixels = []
     for line in np.unique(np.linspace(0, recording.lines - 1, _BELT_LINES).astype(int)).tolist():
-        goods = np.zeros((1, recording.pixels), np.int32)
-        paint(found.runs[found.runs[:, 1] == line], goods, line)
-        pixels.append(recording.reflectance(line, line + 1)[0][:, goods[0] == 0])
-    spectrum: Floats = np.median(np.hstack(pixels), axis=1).astype(float)
-    return spectrum
+        is_clear = np.ones(recording.pixels, bool)
+        for start, stop in found.runs[np.abs(found.runs[:, 1] - line) <= EDGE_PIXELS, 2:].tolist():
+            is_clear[max(start - EDGE_PIXELS, 0) : stop + EDGE_PIXELS] = False
+        pixels.append(recording.reflectance(line, line + 1)[0][:, is_clear].T)
+    spectra = np.vstack(pixels).astype(float)
+    return spectra if len(spectra) else None
 
 
 def pair(

@@ -14,7 +14,10 @@ _NEGLIGIBLE = 1e-4
 
 
 def rebuilt(model: Model, there: Linear, back: Linear, wavelengths_nm: Floats | None) -> Model:
-    """`there` leads from the new bands to the model's, and `back` is roughly its inverse."""
+    """`there` leads from the new bands to the model's, and `back` is roughly its inverse.
+
+    The test of the belt is dropped: its limits hold the old camera's noise.
+    """
     kept = np.asarray(there.matrix[model.kept].any(axis=0))
     shape = model.class_spectra[:, 0].mean(axis=0)
     shape = shape / (shape[model.kept].mean() or 1)
@@ -25,6 +28,7 @@ def rebuilt(model: Model, there: Linear, back: Linear, wavelengths_nm: Floats | 
 
     foreground, objects, grader = model.foreground, model.object_classifier, model.grader
     means, deviations = model.class_spectra[:, 0], model.class_spectra[:, 1]
+    novelty = model.novelty_test
     stages: dict[str, Any] = {"stages": fold([there, *grader.stages])} if grader else {}
     return replace(
         model,
@@ -37,6 +41,8 @@ def rebuilt(model: Model, there: Linear, back: Linear, wavelengths_nm: Floats | 
         class_spectra=np.stack([back.apply(means), np.abs(deviations @ back.matrix.T)], axis=1),
         training=model.training | {"belt_level": level(model.training.get("belt_level"))},
         unknown=model.unknown and _detector(model.unknown, there, back, kept),
+        belt_test=None,
+        novelty_test=novelty and replace(novelty, front=there.then(novelty.front)),
         object_classifier=objects and replace(objects, channels=there.then(objects.channels)),
         grader=grader and replace(grader, **stages),  # type: ignore[type-var]
         values=model.values and replace(model.values, front=there.then(model.to_values)),
@@ -61,6 +67,5 @@ def _detector(old: UnknownDetector, there: Linear, back: Linear, kept: Array) ->
         turn = np.linalg.qr(rows[::-1, ::-1])[0][::-1, ::-1].T  # the kernel reads a lower triangle
         rows[:], own[:] = np.tril(turn @ rows), turn @ own
     limit = old.residual_limit * np.array([stretch, 1], np.float32)
-    return UnknownDetector(
-        basis, limit, whitening.astype("f4"), shift.astype("f4"), old.distance_limits
-    )
+    whitening, shift = whitening.astype("f4"), shift.astype("f4")
+    return replace(old, basis=basis, residual_limit=limit, whitening=whitening, shift=shift)

@@ -10,11 +10,13 @@ from sorter_models.arrays import Floats
 from sorter_models.errors import require
 from sorter_models.labelling.pixel_labeller import label_spectra
 from sorter_models.model import Model
+from sorter_models.stages import unit
 from sorter_models.transfer.corrections import CORRECTIONS, NONE
 from sorter_models.transfer.pairs import TIE, Pairs
 from sorter_models.transfer.rebuilding import rebuilt
 from sorter_models.transfer.regridding import Regridding
 from sorter_models.transfer.values import move_values
+from sorter_models.unknown.novelty_fitting import scaled
 from sorter_models.values.extent import limit_for
 from sorter_models.values.scores import root_mean_square
 
@@ -44,6 +46,7 @@ def move(
     back = CORRECTIONS[name](home @ grids.back.T, here, grids.new_order).after(grids.back)
     moved = rebuilt(model, there, back, grids.wavelengths_nm)
     moved = _with_wider_detector(moved, model, home, here, every.unseen(name) - home)
+    moved = _with_wider_novelty(moved, model, pairs.home, every.unseen(name)[:count])
     at_home, before = label_spectra(model, pairs.home), label_spectra(model, pairs.here)
     report: dict[str, Any] = {
         "standards": count,
@@ -80,3 +83,12 @@ def _with_wider_detector(
         distance_limits=(new.distance_limits + further).astype(np.float32),
     )
     return replace(moved, unknown=wider)
+
+
+def _with_wider_novelty(moved: Model, model: Model, home: Floats, corrected: Floats) -> Model:
+    """Taught pieces lie at about half the limit. With a usual miss on top, they still do."""
+    if not ((old := model.novelty_test) and (new := moved.novelty_test)):
+        return moved
+    misses = unit(old.front.apply(corrected)) - unit(old.front.apply(home))
+    usual = np.median(np.square(old.whitening @ misses.T).sum(axis=1), axis=1).max()
+    return replace(moved, novelty_test=scaled(new, 1 / (1 + 4 * usual)))

@@ -1,10 +1,12 @@
 """The test of each pixel.
 
 A pixel is unknown if it lies far outside the space of the taught spectra, or far from every class
-within it. Shade, a share of belt and a glint are allowed for.
+within it. Shade, a share of belt and a glint are allowed for. A class's spread shrinks with the
+pixel's brightness, down to the camera's noise, so a dark pixel must have the class's colour too.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +22,7 @@ from sorter_models.labels import UNKNOWN
 from sorter_models.stages import Linear
 
 _LEAST_UNDER_GLINT = 0.6  # of the class's own spectrum
-_NOISE_SHARE = 0.2  # of a class's spread; the rest shrinks with how much of a pixel it covers
+_STORED_NOISE_SHARE, _STORED_BRIGHTEST = 0.2, 1.0  # where a model has no `noise_shares`
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,12 @@ class UnknownDetector:
     basis: Floats  # (components, bands), orthonormal
     residual_limit: Floats  # (2,): a constant, and a share of the squared length
     # (classes, components + 3, components): a lower triangle, then rows that give the glint, the
-    # class's own spectrum under it, and how much of the pixel the class covers.
+    # class's own spectrum under it, and the pixel's brightness as a multiple of the class's.
     whitening: Floats
     shift: Floats  # (classes, components + 3)
     distance_limits: Floats  # (classes,)
+    # (classes,): the share of a class's spread that does not shrink with brightness.
+    noise_shares: Floats | None = field(default=None, metadata={"version": 5})
 
     def __post_init__(self) -> None:
         classes, components = len(self.distance_limits), len(self.basis)
@@ -45,7 +49,9 @@ class UnknownDetector:
             and self.residual_limit.shape == (2,)
             and self.distance_limits.shape == (classes,)
             and self.whitening.shape == (classes, components + 3, components)
-            and self.shift.shape == (classes, components + 3),
+            and self.shift.shape == (classes, components + 3)
+            and (self.noise_shares is None or self.noise_shares.shape == (classes,))
+            and (self.noise_shares is None or self.noise_shares.min() > 0),
             "the arrays for unknown material do not fit each other",
         )
 
@@ -55,7 +61,8 @@ class UnknownDetector:
         residuals = np.square(spectra[:, kept].astype(float)).sum(1) - np.square(points).sum(1)
         white = np.einsum("crk,nk->ncr", self.whitening, points) + self.shift
         glint = white[..., -3].clip(min=0) * (white[..., -2] > _LEAST_UNDER_GLINT)
-        room = _NOISE_SHARE + (1 - _NOISE_SHARE) * white[..., -1].clip(0, 1) ** 2
+        noise, most = self._noise
+        room = noise + (1 - noise) * white[..., -1].clip(0, most) ** 2
         return residuals.clip(min=0), (np.square(white[..., :-3]).sum(axis=2) - glint**2) / room
 
     @property
@@ -66,11 +73,18 @@ class UnknownDetector:
         """Overwrite `labels` where `wanted`. `rows` are those of `Chain.first`."""
         _mark(rows, first, squares, *self._arrays, wanted, labels)
 
+    @property
+    def _noise(self) -> tuple[Floats, float]:
+        """Each class's share, and the brightness up to which its spread grows."""
+        if self.noise_shares is None:
+            return np.full(len(self.distance_limits), _STORED_NOISE_SHARE), _STORED_BRIGHTEST
+        return self.noise_shares.astype(float), math.inf
+
     @cached_property
-    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:
         gaussians = in_tiles(self.whitening[:, :-3], self.shift[:, :-3])
         rest = np.dstack([self.shift[:, -3:], self.whitening[:, -3:]]).transpose(0, 2, 1)
-        return self.residual_limit, gaussians, rest.copy(), self.distance_limits
+        return self.residual_limit, gaussians, rest.copy(), self.distance_limits, *self._noise
 
 
 @kernel
@@ -82,6 +96,8 @@ def _mark(
     gaussians: Floats,
     rest: Floats,
     limits: Floats,
+    noise: Floats,
+    brightest: float,
     wanted: Labels,
     labels: Labels,
 ) -> None:
@@ -100,8 +116,10 @@ def _mark(
             outside = where_less(limit, length - within, far, 0)
             for turn in range(len(limits)):
                 index = likeliest + turn - len(limits) * (likeliest + turn >= len(limits))
-                distance = _distance(points, pixel, gaussians, index, rest[index])
-                far = where_less(distance, limits[index], 0, far)
+                distance, level = _distance(points, pixel, gaussians, index, rest[index])
+                level = minimum(maximum(level, 0.0), brightest)
+                room = fma(level * level, 1 - noise[index], noise[index])
+                far = where_less(distance / room, limits[index], 0, far)
                 if all_zero(far):
                     likeliest = index
                     break
@@ -120,13 +138,12 @@ def squared_reflectance(rows: Floats, squares: int, pixel: int) -> Any:
 
 @inlined_part
 def _distance(points: Floats, pixel: int, gaussians: Floats, index: int, rest: Floats) -> Any:
+    """Squared; and the pixel's brightness."""
     components, width = points.shape
-    glint, own, cover = splat(rest[0, 0]), splat(rest[0, 1]), splat(rest[0, 2])
+    glint, own, level = splat(rest[0, 0]), splat(rest[0, 1]), splat(rest[0, 2])
     for column in range(components):
         x, weights = load(points, column * width + pixel), rest[column + 1]
         glint, own = fma(x, weights[0], glint), fma(x, weights[1], own)
-        cover = fma(x, weights[2], cover)
+        level = fma(x, weights[2], level)
     glint = where_less(_LEAST_UNDER_GLINT, own, maximum(glint, 0.0), 0)
-    cover = minimum(maximum(cover, 0.0), 1.0)
-    total = squared_distance(points, pixel, gaussians, index, splat(np.inf)) - glint * glint
-    return total / fma(cover * cover, 1 - _NOISE_SHARE, _NOISE_SHARE)
+    return squared_distance(points, pixel, gaussians, index, splat(np.inf)) - glint * glint, level

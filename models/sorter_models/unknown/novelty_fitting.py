@@ -8,19 +8,19 @@ import numpy as np
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.samples import FOLDS, Samples
 from sorter_models.stages import Linear, unit
-from sorter_models.unknown.fitting import CAMERA_NOISE
+from sorter_models.unknown.fitting import CAMERA_NOISE, whiten
 from sorter_models.unknown.novelty import FEATURES, NoveltyTest
 
 # Deviations that no lesson shows. Those without a unit are shares of the spectrum's length.
-_TILT, _GLOSS, _SHIFT_NM, _FLOOR = 0.05, 0.05, 1.0, 0.0009
+_TILT, _GLOSS, _SHIFT_NM, _FLOOR = 0.025, 0.025, 1.0, 0.0009
 _BELT_SHARE, _MOST_BELT = 0.3, 0.1  # of the belt's own length, and at most
 # Between specimens, in absorbance: as a whole, and in stretches of a fifth of the bands.
 _PIGMENT, _STRETCH = 0.1, 0.2
-_LEAST_ASSUMED = 0.25  # of that variance, however many specimens show their own
-# A held-out specimen's usual distance, which counts as two specimens; and the limit's multiples of
-# the usual one and of the 95th percentile.
-_ASSUMED_DISTANCE, _ASSUMED_SPECIMENS = 4.5, 2
-_OF_USUAL, _OF_FARTHEST, _LEAST_LIMIT = 2.0, 1.3, 4.0
+_LEAST_ASSUMED = 0.06  # of that variance, which falls with each specimen that shows its own
+_ASSUMED_DISTANCE, _ASSUMED_SPECIMENS = 4.5, 2  # of held-out specimens, beside those that there are
+# The limit's multiples: of their usual distance, more with few of them, and of the 95th percentile.
+_OF_USUAL, _MORE_WITH_ONE, _OF_FARTHEST = 1.7, 0.3, 1.3
+_LEAST_LIMIT = 4.0
 _STRAY_SPECIMEN = 3  # times the median distance; one that is wrongly labelled counts for no more
 _LEAST_SPECIMEN_PIXELS = 5
 
@@ -64,11 +64,6 @@ def scaled(test: NoveltyTest, sensitivity: float) -> NoveltyTest:
     )
 
 
-def whiten(spreads: Floats) -> Floats:
-    whitening: Floats = np.linalg.inv(np.linalg.cholesky(spreads))
-    return whitening
-
-
 def _cosines(bands: int) -> Floats:
     """The smoothest orthonormal ones. They weigh every band, and leave out most of the noise."""
     turns = np.arange(min(bands, FEATURES))[:, None]
@@ -88,7 +83,7 @@ def _unseen_spread(mean: Floats, belt: Floats, grid: Floats | None, specimens: i
         ways.append(_SHIFT_NM * np.gradient(shape) / np.maximum(np.gradient(grid), _SHIFT_NM))
     absorbed = shape * np.log(0.9 * np.clip(shape / (np.abs(shape).max() + 1e-30), 0.02, 1))
     together = 1 + np.exp(-0.5 * ((places[:, None] - places) / (2 * _STRETCH)) ** 2)
-    assumed = max(_LEAST_ASSUMED, (1 + _ASSUMED_SPECIMENS) / (specimens + _ASSUMED_SPECIMENS))
+    assumed = max(_LEAST_ASSUMED, 1 / specimens)
     spread = (
         np.transpose(ways) @ ways + assumed * _PIGMENT**2 * np.outer(absorbed, absorbed) * together
     )
@@ -117,7 +112,8 @@ def _held_out_distances(shapes: Floats, specimens: Integers, unseen: Floats) -> 
 
 def _limit(distances: Floats) -> float:
     if not len(distances):
-        return _OF_USUAL * _ASSUMED_DISTANCE
+        return (_OF_USUAL + _MORE_WITH_ONE) * _ASSUMED_DISTANCE
     distances = distances.clip(max=_STRAY_SPECIMEN * np.median(distances))
     usual = np.sqrt(np.mean(np.square([*distances, *[_ASSUMED_DISTANCE] * _ASSUMED_SPECIMENS])))
-    return float(max(_OF_USUAL * usual, _OF_FARTHEST * np.quantile(distances, 0.95), _LEAST_LIMIT))
+    usual *= _OF_USUAL + _MORE_WITH_ONE / math.sqrt(len(distances))
+    return float(max(usual, _OF_FARTHEST * np.quantile(distances, 0.95), _LEAST_LIMIT))

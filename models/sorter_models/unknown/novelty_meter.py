@@ -1,41 +1,42 @@
-"""Measuring novelty on a line: in some cells as they pass, and as a piece's median when it ends.
+"""Measuring novelty on a line: in some cells as they pass, and for each piece when it ends.
 
-Each column of cells is looked at in every eighth line, and narrow goods more often.
+Each column of cells is looked at in every eighth line, and narrow goods more often. Lines count
+from a piece's own front, so its novelty does not depend on when the stream began.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sorter_models.arrays import RAW_TYPES, Array, Floats, Integers, Labels, aligned_zeros
-from sorter_models.kernels.compiled import kernel, kernel_part, summing_part, unchecked
-from sorter_models.kernels.vectors import LANES, fma, load, splat, store
-from sorter_models.sensor.binning import (
-    CELL,
-    Binned,
-    bin_calibration,
-    bin_cell,
-    calibrate_cells,
-    rescale_binned,
-)
+from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
+from sorter_models.sensor.binning import CELL, Binned, bin_calibration, rescale_binned
 from sorter_models.sensor.calibration import Calibration
-from sorter_models.stages import TINY, Linear
+from sorter_models.stages import Linear
 from sorter_models.unknown.novelty import FEATURES, NoveltyTest
+from sorter_models.unknown.novelty_kernels import (
+    NoveltyTables,
+    cell_features,
+    novelty_of,
+    novelty_tables,
+)
 
 MOST_LINES = 256  # that `sample` takes at once
 
 _PERIOD, _STAGGER = 8, 3  # in lines; so staggered, the cells lie evenly
-_NARROW = 2  # cells side by side; such goods are looked at in every second line
+_AGES = 24  # every shorter period divides it
+_GROUP = 4  # columns, of which a line measures one at most
 _LEAST_LINES = 1024  # a piece that was decided in parts is measured on its last ones
-_FARTHEST = 1e6
-_WORTH_PICKING = 0.5  # of the bands
+_LATE_LINES = 1024  # may come before a piece is read, as splitting holds it back
+# Noise raises the novelty of each cell, as in deep shade, but averages out of the piece's mean
+# spectrum. So a piece's novelty is at most this many times that of its mean.
+_OF_THE_MEAN, _MEAN_LINES = 1.5, 512  # a longer piece goes by its cells alone
 
 
 class Reading(NamedTuple):
     """Of a piece. The counts are floats too."""
 
-    novelty: float = 0  # the median of its cells
+    novelty: float = 0  # the median of its cells, unless that is only noise
     cells: float = 0
     novel_cells: float = 0  # those over the limit
 
@@ -44,23 +45,10 @@ class _Ring(NamedTuple):
     """Row `n` of the lines that were seen is kept at `n % len`."""
 
     novelties: Floats  # (rows, columns): 0 where no cell was looked at
+    features: Floats  # (fewer rows, groups, FEATURES): of those cells
+    ages: Labels  # (rows, columns): the lines for which it has been all goods, from 1 to `_AGES`
     labels: Labels  # (rows, pixels): each pixel's own
     lines: Integers  # (rows,): their numbers, which count lost lines too
-
-
-class _Tables(NamedTuple):
-    """Matrices are transposed, so that a vector runs over their output."""
-
-    bands: Integers  # those that are needed
-    front: Floats  # (1 + bands, FEATURES): the offset comes first, as in the next
-    whitening: Floats  # (classes + 1, 1 + FEATURES, FEATURES): the last is for blends
-    corners: Floats  # (classes, FEATURES): the centres, whitened for blends, at unit length
-    cosines: Floats  # (classes, classes): between those
-    spectrum: Floats  # this and the rest are to work in
-    picked: Floats
-    shape: Floats
-    white: Floats
-    reaches: Floats
 
 
 class NoveltyMeter:
@@ -72,18 +60,22 @@ class NoveltyMeter:
         """`adapter` leads to the model's bands. No piece is longer than `lines`."""
         self._binned, mending = bin_calibration(calibration, np.float32)
         front = Linear.of(mending).then(adapter.then(test.front) if adapter else test.front)
-        self._tables = _tables(test, front, self._binned)
-        rows, pixels = max(lines, _LEAST_LINES) + 2 * MOST_LINES, calibration.pixels
+        self._tables = novelty_tables(test, front, self._binned)
+        rows, columns = max(lines, _LEAST_LINES) + _LATE_LINES, calibration.pixels // CELL
+        groups = -(-columns // _GROUP)
         self._ring = _Ring(
-            np.zeros((rows, pixels // CELL), np.float32),
-            np.zeros((rows, pixels), np.uint8),
+            np.zeros((rows, columns), np.float32),
+            aligned_zeros(_MEAN_LINES + _LATE_LINES, groups, FEATURES),
+            np.zeros((rows, columns), np.uint8),
+            np.zeros((rows, calibration.pixels), np.uint8),
             np.zeros(rows, np.int64),
         )
-        self._seen, self._pool = 0, np.zeros(self._ring.novelties.size, np.float32)
+        self._seen = 0
+        self._work = np.zeros(rows * groups, np.float32), aligned_zeros(FEATURES)
         self._passes: dict[np.dtype[Any], Any] = {}
         self._number = unchecked(_number, self._ring.lines, 0, 0, 0)
-        examples = (np.zeros((0, 4), np.int64), self._pool, np.zeros((0, 3)))
-        self._read = unchecked(_read, self._ring, 0, *examples)
+        examples = (np.zeros((0, 4), np.int64), *self._work, np.zeros((0, 3)))
+        self._read = unchecked(_read, self._tables, self._ring, 0, *examples)
 
     def rescale(self, calibration: Calibration) -> None:
         rescale_binned(self._binned, calibration)
@@ -94,7 +86,7 @@ class NoveltyMeter:
         _row_of(self._ring.lines, 0, 0)
 
     def take_over(self, old: "NoveltyMeter") -> None:
-        self._ring, self._seen, self._pool = old._ring, old._seen, old._pool
+        self._ring, self._seen, self._work = old._ring, old._seen, old._work
 
     def sample(self, raw: Array, labels: Labels) -> None:
         assert len(raw) <= MOST_LINES
@@ -112,9 +104,9 @@ class NoveltyMeter:
 
     def read(self, runs: Integers, pieces: int) -> list[Reading]:
         """`runs` are piece, line, start and stop, and count the pieces from 0."""
-        by_piece = runs[np.argsort(runs[:, 0], kind="stable")] if pieces > 1 else runs
-        readings = np.zeros((pieces, 3))
-        self._read(self._ring, self._seen, np.ascontiguousarray(by_piece), self._pool, readings)
+        runs = runs[np.argsort(runs[:, 0], kind="stable")] if pieces > 1 else runs
+        runs, readings = np.ascontiguousarray(runs), np.zeros((pieces, 3))
+        self._read(self._tables, self._ring, self._seen, runs, *self._work, readings)
         return [*map(Reading._make, readings.tolist())]
 
     def pictures(self, lines: Integers, first: int, stop: int) -> tuple[Floats, Labels]:
@@ -123,9 +115,8 @@ class NoveltyMeter:
         top, bottom = (_row_of(ring.lines, self._seen, line) for line in lines[[0, -1]].tolist())
         rows = np.arange(top, bottom + 1) % len(ring.lines)
         rows = rows[np.searchsorted(ring.lines[rows], lines).clip(max=len(rows) - 1)]
-        return _cut_out(ring.novelties, rows, first, stop), _cut_out(
-            ring.labels, rows, CELL * first, CELL * stop
-        )
+        labels = _cut_out(ring.labels, rows, CELL * first, CELL * stop)
+        return _cut_out(ring.novelties, rows, first, stop), labels
 
 
 def _cut_out(ring: Array, rows: Integers, start: int, stop: int) -> Array:
@@ -134,119 +125,33 @@ def _cut_out(ring: Array, rows: Integers, start: int, stop: int) -> Array:
     return part
 
 
-def _tables(test: NoveltyTest, front: Linear, binned: Binned) -> _Tables:
-    def transposed(matrix: Floats, offset: Floats, inputs: int) -> Floats:
-        table = aligned_zeros(1 + inputs, FEATURES)
-        table[: 1 + matrix.shape[1], : len(matrix)] = np.vstack([offset, matrix.T])
-        return table
-
-    needed, bridges = front.matrix.any(axis=0), binned.bridges
-    needed[bridges[needed[bridges[:, 0]], 1:]] = True
-    bands = np.flatnonzero(needed | (needed.mean() > _WORTH_PICKING))
-    classes, features = test.centres.shape
-    whitening = aligned_zeros(classes + 1, 1 + FEATURES, FEATURES)
-    for table, white, centre in zip(whitening, test.whitening, test.centres, strict=False):
-        table[:] = transposed(white, -white @ centre, FEATURES)
-    whitening[-1] = transposed(test.blend_whitening, np.zeros(features), FEATURES)
-    corners = np.pad(test.centres @ test.blend_whitening.T, ((0, 0), (0, FEATURES - features)))
-    corners /= np.linalg.norm(corners, axis=1, keepdims=True) + TINY
-    sizes = (front.size, len(bands), FEATURES, FEATURES)
-    return _Tables(
-        bands,
-        transposed(front.matrix[:, bands], front.offset, len(bands)),
-        whitening,
-        corners,
-        corners @ corners.T,
-        *map(aligned_zeros, sizes),
-        np.zeros(classes),
-    )
-
-
 @kernel
 def _sample(
-    tables: _Tables, binned: Binned, ring: _Ring, seen: int, raw: Array, labels: Labels
+    tables: NoveltyTables, binned: Binned, ring: _Ring, seen: int, raw: Array, labels: Labels
 ) -> None:
-    columns = ring.novelties.shape[1]
+    rows, columns = ring.novelties.shape
     for line in range(len(raw)):
-        row, own = seen + line, labels[line]
-        novelties, copy = ring.novelties[row % len(ring.lines)], ring.labels[row % len(ring.lines)]
+        row, own = (seen + line) % rows, labels[line]
+        novelties, ages, before = ring.novelties[row], ring.ages[row], ring.ages[row - 1]
+        copy, features = ring.labels[row], ring.features[(seen + line) % len(ring.features)]
         for pixel in range(len(own)):
             copy[pixel] = own[pixel]
-        for column in range(columns):  # for now, 1 where the cell is all goods
+        for column in range(columns):
             at = CELL * column
             is_goods = (own[at] != 0) & (own[at + 1] != 0) & (own[at + 2] != 0) & (own[at + 3] != 0)
-            novelties[column] = is_goods & binned.is_alive[column]
-        start = 0
+            age = 1 + before[column] * (before[column] < _AGES)
+            ages[column], novelties[column] = age * (is_goods & binned.is_alive[column]), 0
+        start, last_group = 0, -1
         for stop in range(columns + 1):
-            if stop < columns and novelties[stop]:
+            if stop < columns and ages[stop]:
                 continue
+            period = min(2 * (stop - start), _PERIOD)
             for column in range(start, stop):
-                is_due = (row + _STAGGER * column) % _PERIOD == 0
-                if stop - start <= _NARROW:
-                    is_due = row % 2 == 0 and column == start + row // 2 % (stop - start)
-                novelties[column] = _novelty(tables, binned, raw[line], column) if is_due else 0
+                group = column // _GROUP
+                if (ages[column] + _STAGGER * column) % period == 0 and group > last_group:
+                    cell_features(tables, binned, raw[line], column, features[group])
+                    novelties[column], last_group = novelty_of(tables, features[group]), group
             start = stop + 1
-
-
-@kernel_part
-def _novelty(tables: _Tables, binned: Binned, line: Array, column: int) -> float:
-    """Above 0, which stands for no cell."""
-    spectrum, shape, white, pixel = tables.spectrum, tables.shape, tables.white, CELL * column
-    if len(tables.bands) == len(spectrum):
-        bin_cell(line, pixel, spectrum)
-        calibrate_cells(spectrum, 1, binned, column)
-        _multiply(tables.front, spectrum, shape)
-    else:
-        for band in tables.bands:
-            spectrum[band] = line[band, pixel : pixel + CELL].sum()
-        calibrate_cells(spectrum, 1, binned, column)
-        for at, band in enumerate(tables.bands):
-            tables.picked[at] = spectrum[band]
-        spectrum[:] = 0
-        _multiply(tables.front, tables.picked, shape)
-    scale = 1 / math.sqrt(_dot(shape, shape) + TINY)
-    for at in range(FEATURES):
-        shape[at] *= scale
-    least = _FARTHEST
-    for index in range(len(tables.corners)):
-        _multiply(tables.whitening[index], shape, white)
-        distance = _dot(white, white)
-        least = distance if distance < least else least  # NaN is as far as can be
-    _multiply(tables.whitening[-1], shape, white)
-    length, reaches = _dot(white, white), tables.reaches
-    for index in range(len(reaches)):
-        reaches[index] = _dot(tables.corners[index], white)
-        for other in range(index):
-            a, b, cosine = reaches[index], reaches[other], tables.cosines[index, other]
-            if a > cosine * b and b > cosine * a:  # both have a share in it
-                least = min(least, length - a * a - (b - cosine * a) ** 2 / (1 - cosine * cosine))
-    return math.sqrt(max(least, TINY))
-
-
-@kernel_part
-def _multiply(table: Floats, x: Floats, out: Floats) -> None:
-    """In four sums, which do not wait for each other."""
-    whole = len(x) // 4 * 4
-    for lane in range(0, FEATURES, LANES):
-        a, b, c, d = load(table, lane), splat(0), splat(0), splat(0)
-        for at in range(0, whole, 4):
-            place = (at + 1) * FEATURES + lane
-            a = fma(load(table, place), x[at], a)
-            b = fma(load(table, place + FEATURES), x[at + 1], b)
-            c = fma(load(table, place + 2 * FEATURES), x[at + 2], c)
-            d = fma(load(table, place + 3 * FEATURES), x[at + 3], d)
-        for at in range(whole, len(x)):
-            a = fma(load(table, (at + 1) * FEATURES + lane), x[at], a)
-        store(out, lane, (a + b) + (c + d))
-
-
-@summing_part
-def _dot(a: Floats, b: Floats) -> float:
-    """In float64: a blend's distance is a small difference of large squares."""
-    total = 0.0
-    for at in range(FEATURES):
-        total += np.float64(a[at]) * b[at]
-    return total
 
 
 @kernel
@@ -269,21 +174,42 @@ def _row_of(lines: Integers, seen: int, line: int) -> int:
 
 
 @kernel
-def _read(ring: _Ring, seen: int, runs: Integers, pool: Floats, readings: Floats) -> None:
+def _read(
+    tables: NoveltyTables,
+    ring: _Ring,
+    seen: int,
+    runs: Integers,
+    pool: Floats,
+    total: Floats,
+    readings: Floats,
+) -> None:
     last = 0
-    for piece, reading in enumerate(readings):
-        first, newest, count = last, 0, 0
+    for piece in range(len(readings)):
+        first, oldest, newest = last, 1 << 62, 0
         while last < len(runs) and runs[last, 0] == piece:
-            newest, last = max(newest, runs[last, 1]), last + 1
-        for run in runs[first:last]:
-            row = _row_of(ring.lines, seen, run[1]) % len(ring.lines)
-            if newest - run[1] >= len(ring.lines) - 2 * MOST_LINES or ring.lines[row] != run[1]:
+            oldest, newest = min(oldest, runs[last, 1]), max(newest, runs[last, 1])
+            last += 1
+        count, novel = 0, 0
+        total[:] = 0
+        for index in range(first, last):
+            line, start, stop = runs[index, 1], runs[index, 2], runs[index, 3]
+            row = _row_of(ring.lines, seen, line)
+            kept = row % len(ring.lines)
+            if newest - line >= len(ring.lines) - _LATE_LINES or ring.lines[kept] != line:
                 continue
-            for novelty in ring.novelties[row, (run[2] + CELL - 1) // CELL : run[3] // CELL]:
-                if novelty and count < len(pool):
-                    pool[count], count = novelty, count + 1
-                    reading[2] += novelty > 1
-        reading[0], reading[1] = _lower_median(pool[:count]) if count else 0, count
+            for column in range((start + CELL - 1) // CELL, stop // CELL):
+                novelty = ring.novelties[kept, column]
+                if novelty > 0 and count < len(pool):
+                    pool[count] = novelty
+                    count, novel = count + 1, novel + (novelty > 1)
+                    features = ring.features[row % len(ring.features), column // _GROUP]
+                    for at in range(FEATURES):
+                        total[at] += features[at]
+        if count:
+            median = _lower_median(pool[:count])
+            if newest - oldest < _MEAN_LINES:
+                median = min(median, _OF_THE_MEAN * novelty_of(tables, total))
+            readings[piece, 0], readings[piece, 1], readings[piece, 2] = median, count, novel
 
 
 @kernel_part

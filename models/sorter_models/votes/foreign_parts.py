@@ -1,7 +1,8 @@
-"""Parting a foreign piece from good ones that it touches, where clumps are not split anyway.
+"""Parting a foreign piece from good ones that it touches.
 
-The clump's median would hide the one or the others. So it is cut at its necks into lobes, each lobe
-is judged as a piece, and neighbours with the same verdict stay together.
+The clump's median would hide the one or the others. So it is cut at its necks into lobes, and each
+lobe is judged as a piece. A patch within a lobe that is as thick as a piece is judged by itself.
+Neighbours with the same verdict stay together.
 """
 
 import math
@@ -20,42 +21,77 @@ LEAST_CELLS = 2  # for a verdict
 
 _WAIST = 0.8  # a neck is narrower than this share of the thinner lobe
 _STALK = 1 / 3  # what is thinner than this share of its neighbour is a stalk or a leaf of it
-_MOST_POINTS = 20_000  # of the grid on which lobes are found
+_THICK = 0.6  # of a piece's radius; half of one round piece is never so thick
+_MOST_POINTS, _LEAST_DEPTH = 20_000, 2  # of the grid on which all this is found
+_FOREIGN, _GOOD = 1, -1
+_AROUND = np.ones((3, 3))
 
 
-def foreign_parts(clump: Array, novelties: Floats, min_pixels: int) -> Integers | None:
+def foreign_parts(
+    clump: Array, novelties: Floats, min_pixels: int, radius: float = math.inf
+) -> Integers | None:
     """Number the parts of a mask from 1, or give None if it is all of one kind.
 
-    `novelties` are those of its cells, and 0 where none was measured.
+    `novelties` are those of its cells, and 0 where none was measured. `radius` is a piece's.
     """
     from scipy import ndimage
 
     step = max(2, math.ceil(math.sqrt(clump.size / _MOST_POINTS)))
-    depths = ndimage.distance_transform_edt(np.pad(clump[::step, ::step], 1))
-    order = np.flatnonzero(depths)
-    lobes = np.full(depths.shape, -1)
-    _find_lobes(
-        depths.ravel(), order[np.argsort(-depths.ravel()[order])], lobes.ravel(), len(depths.T)
-    )
-    lobes = lobes[1:-1, 1:-1]
-    is_inside = clump.reshape(len(clump), -1, CELL).all(axis=2)
-    rows, columns = np.nonzero(novelties * is_inside)
-    owners = lobes[rows // step, (CELL * columns + CELL // 2) // step]
-    verdicts = np.zeros(lobes.shape, np.int8)
-    for lobe in np.unique(owners[owners >= 0]).tolist():
-        own, where = novelties[rows, columns][owners == lobe], lobes == lobe
-        if len(own) >= LEAST_CELLS and where.sum() * step**2 > min_pixels:
-            verdicts[where] = 1 if np.mean(own > 1) > 0.5 else -1
+    depths = _depths(clump[::step, ::step])
+    rows, columns = np.nonzero(novelties * clump.reshape(len(clump), -1, CELL).all(axis=2))
+    cells = np.zeros(depths.shape, np.int8)
+    where = rows // step, (CELL * columns + CELL // 2) // step
+    cells[where] = np.where(novelties[rows, columns] > 1, _FOREIGN, _GOOD)
+    lobes, nearest, verdicts = _lobes(depths), _filled(cells), np.zeros_like(cells)
+    for lobe in np.unique(lobes[(cells != 0) & (depths > 0)]).tolist():
+        inside = lobes == lobe
+        if np.count_nonzero(own := cells[inside]) < LEAST_CELLS:
+            continue
+        if inside.sum() * step**2 > min_pixels:
+            verdicts[inside] = verdict = _FOREIGN if own.sum() > 0 else _GOOD
+            if np.count_nonzero(own == -verdict) >= LEAST_CELLS:
+                least_depth = _THICK * min(depths.flat[lobe], radius / step)
+                verdicts[_thick_patches(inside & (nearest == -verdict), least_depth)] = -verdict
     if verdicts.min() >= 0 or verdicts.max() <= 0:
         return None
-    foreign, count = ndimage.label(verdicts > 0, np.ones((3, 3)))
-    parts = np.where(verdicts < 0, ndimage.label(verdicts < 0, np.ones((3, 3)))[0] + count, foreign)
-    nearest = ndimage.distance_transform_edt(
-        parts == 0, return_distances=False, return_indices=True
-    )
-    parts = parts[*nearest].repeat(step, axis=0).repeat(step, axis=1)
+    foreign, count = ndimage.label(verdicts == _FOREIGN, _AROUND)
+    good = ndimage.label(verdicts == _GOOD, _AROUND)[0]
+    parts = _filled(np.where(good > 0, good + count, foreign))
+    parts = parts.repeat(step, axis=0).repeat(step, axis=1)
     numbered: Integers = parts[: len(clump), : clump.shape[1]] * clump
     return numbered
+
+
+def _depths(mask: Array) -> Floats:
+    from scipy import ndimage
+
+    depths: Floats = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
+    return depths
+
+
+def _filled(image: Array) -> Array:
+    """Each 0 takes the nearest other value."""
+    from scipy.ndimage import distance_transform_edt
+
+    nearest = distance_transform_edt(image == 0, return_distances=False, return_indices=True)
+    filled: Array = image[*nearest]
+    return filled
+
+
+def _lobes(depths: Floats) -> Integers:
+    """Each point's lobe, as the flat index of its deepest point; -1 outside."""
+    padded = np.pad(depths, 1).ravel()
+    order, lobes, width = np.flatnonzero(padded), np.full(padded.shape, -1), depths.shape[1] + 2
+    _find_lobes(padded, order[np.argsort(-padded[order], kind="stable")], lobes, width)
+    rows, columns = np.divmod(lobes.reshape(-1, width)[1:-1, 1:-1], width)
+    return np.where(depths > 0, (rows - 1) * depths.shape[1] + columns - 1, -1)
+
+
+def _thick_patches(mask: Array, least_depth: float) -> Array:
+    from scipy import ndimage
+
+    patches = ndimage.label(mask, _AROUND)[0]
+    return np.isin(patches, patches[_depths(mask) > max(least_depth, _LEAST_DEPTH)])
 
 
 def runs_of(image: Array, top: int, left: int) -> Integers:
