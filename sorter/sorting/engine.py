@@ -83,9 +83,10 @@ class Engine:
         self._foreign = meter = None
         if model.novelty_test and model.foreground.kind != "none" and has_cells(calibration):
             adapter = adapter_for(model, calibration.bands, calibration.wavelengths_nm)
-            meter = NoveltyMeter(model.novelty_test, calibration, adapter, max_object_lines)
+            area = pieces.typical_pixels if pieces else model.novelty_test.piece_pixels
+            meter = NoveltyMeter(model.novelty_test, calibration, adapter, max_object_lines, area)
             self._foreign = ForeignPieces(
-                meter, share, sorting.min_pixels, labeller.object_channels, pieces
+                meter, sorting, labeller.object_channels, is_split=bool(pieces)
             )
         self.describer = Describer(model, share, self.measurer, meter, splits=bool(pieces))
         samples = self.light or self.measurer or self._patches or self._foreign

@@ -4,43 +4,42 @@ import math
 
 import numpy as np
 
+from sorter.settings.schema import Sorting
 from sorter.sorting.objects import SortedObject
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.labels import UNKNOWN, UNKNOWN_NAME
 from sorter_models.sensor.binning import CELL
-from sorter_models.splitting.pieces import Pieces
 from sorter_models.unknown.novelty_meter import NoveltyMeter, Reading
 from sorter_models.votes import records
 from sorter_models.votes.components import Decisions
-from sorter_models.votes.foreign_parts import LEAST_CELLS, foreign_parts, record_of_part, runs_of
-from sorter_models.votes.shapes import paint
+from sorter_models.votes.foreign_parts import (
+    LEAST_CELLS,
+    Clump,
+    compile_foreign_parts,
+    foreign_parts,
+)
 
 _LEAST_SHARE = 0.01  # of a clump's cells; fewer of one kind are strays
-_LEAST_CLUMP = 1.2  # times a typical piece's area
+_LEAST_CLUMP = 1.2  # times a typical piece's area; splitting has left what is smaller whole
 
-_Object = tuple[Integers, Floats, Integers]  # its record, sums and runs
+_Object = tuple[Integers, Floats, Integers, Reading]  # its record, sums and runs
 
 
 class ForeignPieces:
-    """With `pieces`, clumps have been split already. Objects have `channels` of features."""
+    """Objects have `channels` of features."""
 
     def __init__(
-        self,
-        meter: NoveltyMeter,
-        share: float,
-        min_pixels: int,
-        channels: int,
-        pieces: Pieces | None,
+        self, meter: NoveltyMeter, sorting: Sorting, channels: int, *, is_split: bool
     ) -> None:
         self.meter = meter
-        self._share, self._min_pixels, self._channels = share, min_pixels, channels
-        self._least_area = _LEAST_CLUMP * pieces.typical_pixels if pieces else 0
-        self._radius = math.sqrt(pieces.typical_pixels / math.pi) if pieces else math.inf
-        self._unpainted: list[list[int]] = []  # label, line, start and stop
+        self._sorting, self._channels = sorting, channels
+        self._least_area = _LEAST_CLUMP * meter.piece_pixels * is_split
+        self._radius = math.sqrt(meter.piece_pixels / math.pi)
+        self._unpainted: dict[int, list[tuple[slice, int | Labels]]] = {}  # by line
 
     def compile(self) -> None:
         self.meter.compile()
-        foreign_parts(np.ones((CELL, CELL), bool), np.ones((CELL, 1), np.float32), 0)
+        compile_foreign_parts()
 
     def take_over(self, old: "ForeignPieces") -> None:
         self.meter.take_over(old.meter)
@@ -53,61 +52,57 @@ class ForeignPieces:
         if not any(map(_is_of_both_kinds, readings)):
             return decisions, readings
         found: list[_Object] = []
-        for index, reading in enumerate(readings):
-            whole = (decisions.objects[index], decisions.sums[index], runs[runs[:, 0] == index])
-            is_clump = _is_of_both_kinds(reading) and whole[0][records.AREA] >= self._least_area
-            found += self._parts_of(*whole) if is_clump else [whole]
-        if len(found) == len(readings):
-            return decisions, readings
-        objects, sums, parts = zip(*found, strict=True)
+        for index, (record, reading) in enumerate(zip(decisions.objects, readings, strict=True)):
+            whole = (record, decisions.sums[index], runs[runs[:, 0] == index], reading)
+            is_clump = _is_of_both_kinds(reading) and record[records.AREA] >= self._least_area
+            found += (is_clump and self._parts_of(*whole[:3])) or [whole]
+        objects, sums, parts, each = zip(*found, strict=True)
         for index, part in enumerate(parts):
             part[:, 0] = index
         runs = np.concatenate(parts)
         decisions = decisions._replace(objects=np.array(objects), sums=np.array(sums), runs=runs)
-        return decisions, self.meter.read(runs, len(found))
+        return decisions, [*each]
 
     def note_unknown(self, objects: list[SortedObject], runs: Integers) -> None:
         """`runs` have the objects' ids. `repaint` then shows the unknown ones as such."""
         for item in objects:
             if item.label == UNKNOWN_NAME:
-                own = runs[runs[:, 0] == item.id, 1:].tolist()
-                self._unpainted += ([UNKNOWN, *run] for run in own)
+                for _, line, start, stop in runs[runs[:, 0] == item.id].tolist():
+                    self._unpainted.setdefault(line, []).append((slice(start, stop), UNKNOWN))
 
     def repaint(self, voted: Labels, lines: Integers) -> None:
         """An object's lines become final only when its neighbours have ended too."""
-        if self._unpainted and len(lines):
-            rows = {line: row for row, line in enumerate(lines.tolist())}
-            last = max(rows)
-            for label, line, start, stop in self._unpainted:
-                if line in rows:
-                    voted[rows[line], start:stop] = label
-            self._unpainted = [run for run in self._unpainted if run[1] > last]
+        for row, line in enumerate(lines.tolist() if self._unpainted else ()):
+            for pixels, labels in self._unpainted.pop(line, ()):
+                voted[row, pixels] = labels
 
     def _parts_of(self, record: Integers, sums: Floats, runs: Integers) -> list[_Object]:
+        """There are none unless, judged as pieces, some are foreign and some are not."""
         top, left, bottom, right = record[records.FIRST_LINE : records.LAST_PIXEL + 1].tolist()
-        first, stop = left // CELL, right // CELL + 1
-        left, clump = CELL * first, np.zeros((bottom - top + 1, CELL * (stop - first)), bool)
-        paint(runs * [0, 1, 1, 1] - [0, 0, left, left], clump, top)
-        novelties, labels = self.meter.pictures(np.arange(top, bottom + 1), first, stop)
-        parts = foreign_parts(clump, novelties, self._min_pixels, self._radius)
-        if parts is None or not self._differ(runs_of(parts, top, left)):
-            return [(record, sums, runs)]
-        found = []
-        for number in np.unique(parts[clump]).tolist():
-            inside = parts == number
-            part = record_of_part(record, inside, labels, (top, left), self._share)
+        first, sorting = left // CELL, self._sorting
+        pictures = self.meter.pictures(np.arange(top, bottom + 1), first, right // CELL + 1)
+        clump = Clump(record, runs, CELL * first, *pictures)
+        if not (parts := foreign_parts(clump, sorting.share, sorting.min_pixels, self._radius)):
+            return []
+        table, runs = parts
+        readings, found = self.meter.read(runs, len(table)), []
+        if len({reading.novelty > 1 for reading in readings}) == 1:
+            return []
+        for index, (part, reading) in enumerate(zip(table, readings, strict=True)):
             # Only the clump's sums are known. Its features are those of none of its parts.
             own = sums * part[records.AREA] / record[records.AREA]
             own[:, : self._channels] = np.nan
-            found.append((part, own, runs_of(inside.astype(np.int8), top, left)))
-            shown = np.where(inside, part[records.WINNER] or labels, 0).astype(np.int16)
-            self._unpainted += runs_of(shown, top, left).tolist()
+            found.append((part, own, own_runs := runs[runs[:, 0] == index], reading))
+            if part[records.WINNER] != record[records.WINNER]:
+                self._note_vote(part[records.WINNER], own_runs, clump)
         return found
 
-    def _differ(self, runs: Integers) -> bool:
-        """Whether some of these parts are foreign and some not, when each is judged as a piece."""
-        numbers, runs[:, 0] = np.unique(runs[:, 0], return_inverse=True)
-        return len({reading.novelty > 1 for reading in self.meter.read(runs, len(numbers))}) > 1
+    def _note_vote(self, winner: int, runs: Integers, clump: Clump) -> None:
+        """Without a winner, each pixel shows its own label."""
+        top = clump.record[records.FIRST_LINE]
+        for _, line, start, stop in runs.tolist():
+            shown = winner or clump.labels[line - top, start - clump.left : stop - clump.left]
+            self._unpainted.setdefault(line, []).append((slice(start, stop), shown))
 
 
 def _is_of_both_kinds(reading: Reading) -> bool:

@@ -14,7 +14,7 @@ from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
 from sorter_models.samples import Samples
 from sorter_models.stages import Linear
-from sorter_models.training.specimens import strokes_by_piece
+from sorter_models.training.specimens import specimen_areas, strokes_by_piece
 from sorter_models.unknown.belt_fitting import fit_belt_test
 from sorter_models.unknown.novelty_fitting import fit_novelty_test, specimens_of
 
@@ -22,6 +22,7 @@ log = logging.getLogger("sorter")
 
 EDGE_PIXELS = 3  # so far from goods, the belt is mixed with them
 
+_USUAL_PIECE_PIXELS = 200.0  # where only libraries show the goods
 _SHADES = np.linspace(0.5, 1.5, 11)[:, None]  # of a class, where only its mean is known
 _LEAST_BELT_PIXELS, _MOST_PIXELS = 50, 10_000  # the second of a class
 
@@ -38,6 +39,7 @@ def with_foreign_tests(
     if not model.unknown or model.foreground.kind == "none":
         return model
     groups, is_edge = samples.groups.copy(), np.zeros(len(places), bool)
+    areas: list[int] = []
     for number, item in enumerate(inputs):
         own = np.flatnonzero(places[:, 0] == number)
         goods, where = _goods_in(item, model, progress), places[own, 1:]
@@ -45,6 +47,8 @@ def with_foreign_tests(
         for target in range(samples.has_belt, len(samples.names)):
             rows = own[samples.targets[own] == target]
             groups[rows] = strokes_by_piece(groups[rows], places[rows, 1:], goods)
+        rows = own[samples.targets[own] >= samples.has_belt]
+        areas += specimen_areas(groups[rows], places[rows, 1:], goods)
     samples, is_belt = replace(samples, groups=groups), samples.targets == 0
     counts = {
         name: int(specimens_of(samples, target).max()) + 1
@@ -61,9 +65,10 @@ def with_foreign_tests(
     if samples.has_belt and is_clear.sum() >= _LEAST_BELT_PIXELS:
         samples = samples.take(is_clear | ~is_belt)
         model = _with_belt_test(model, samples)
+    area = float(np.median(areas)) if areas else _USUAL_PIECE_PIXELS
     return replace(
         model,
-        novelty_test=fit_novelty_test(samples, model.kept, sensitivity),
+        novelty_test=fit_novelty_test(samples, model.kept, sensitivity, area),
         training=model.training | {"specimens": counts},
     )
 

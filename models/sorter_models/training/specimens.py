@@ -32,6 +32,16 @@ def strokes_by_piece(strokes: Integers, places: Integers, goods: Array) -> Integ
     return joined
 
 
+def specimen_areas(specimens: Integers, places: Integers, goods: Array) -> list[int]:
+    """Specimens that lie in one clump of `goods` share its area evenly."""
+    from scipy import ndimage
+
+    clumps, _ = ndimage.label(goods, np.ones((3, 3)))
+    names, first = np.unique(specimens, return_index=True)
+    owners = clumps[*places[first[names >= 0]].T]
+    return [*np.ceil(np.bincount(clumps.ravel())[owners] / np.bincount(owners)[owners]).astype(int)]
+
+
 def _pieces(clump: Array) -> Integers:
     from scipy import ndimage
     from skimage.morphology import h_maxima

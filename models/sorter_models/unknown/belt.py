@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sorter_models.arrays import Floats, Labels
+from sorter_models.arrays import Array, Floats, Labels
 from sorter_models.errors import require
 from sorter_models.kernels.compiled import inlined_part, kernel, unchecked
 from sorter_models.kernels.vector_maths import maximum
@@ -60,10 +60,10 @@ class BeltTest:
         scores = spectra @ self.rows.T
         return np.square(spectra.astype(float)).sum(1) - np.square(scores).sum(1), scores[:, 0]
 
-    def is_within(self, spectra: Floats, zone: int) -> Floats:
+    def is_within(self, spectra: Floats, zone: int) -> Array:
         (stray, brightness), limits = self.measure(spectra), self.limits[zone]
-        within: Floats = (limits[DARKEST] < brightness) & (brightness < limits[BRIGHTEST])
-        return within * (stray < limits[STRAY])
+        within: Array = (limits[DARKEST] < brightness) & (brightness < limits[BRIGHTEST])
+        return within & (stray < limits[STRAY])
 
 
 class _Tables(NamedTuple):

@@ -40,7 +40,7 @@ def fit_belt_test(samples: Samples, kept: Array, basis: Floats, computed: Floats
     strays, levels = test.measure(plain)
     level, on_top = float(np.median(levels)), _ON_TOP * math.sqrt(kept.sum())
     usual = max(float(np.median(strays)), 0) + _ROUNDING * level**2
-    spread = math.sqrt(max(np.quantile(strays, 0.99) - usual, 0))
+    spread = math.sqrt(max(float(np.quantile(strays, 0.99)) - usual, 0))
     least = max(_SPREADS * spread, _OF_BELT * level, _OF_GOODS * goods_length)
     shades = [_DEEPEST_SHADOW * level - on_top, _PALEST_WEAR * level + on_top]
     test.limits[:] = [[usual + 2 * spread**2, *shades], [usual + least**2, *shades]]

@@ -24,6 +24,7 @@ class NoveltyTest:
     centres: Floats  # (classes, features)
     whitening: Floats  # (classes, features, features)
     blend_whitening: Floats  # (features, features)
+    piece_pixels: float  # a typical specimen's area
 
     def __post_init__(self) -> None:
         classes, features = len(self.centres), len(self.front.matrix)
@@ -31,7 +32,8 @@ class NoveltyTest:
             features <= FEATURES
             and self.centres.shape == (classes, features)
             and self.whitening.shape == (classes, features, features)
-            and self.blend_whitening.shape == (features, features),
+            and self.blend_whitening.shape == (features, features)
+            and self.piece_pixels > 0,
             "the arrays for novelty do not fit each other",
         )
 

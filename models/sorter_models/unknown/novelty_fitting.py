@@ -25,7 +25,9 @@ _STRAY_SPECIMEN = 3  # times the median distance; one that is wrongly labelled c
 _LEAST_SPECIMEN_PIXELS = 5
 
 
-def fit_novelty_test(samples: Samples, kept: Array, sensitivity: float) -> NoveltyTest:
+def fit_novelty_test(
+    samples: Samples, kept: Array, sensitivity: float, piece_pixels: float
+) -> NoveltyTest:
     """The samples' groups must be specimens."""
     goods, grid = samples.goods(), samples.wavelengths_nm
     bands = np.flatnonzero(kept)
@@ -45,7 +47,7 @@ def fit_novelty_test(samples: Samples, kept: Array, sensitivity: float) -> Novel
         centres.append(shapes.mean(axis=0))
         spreads.append(_spread(shapes, unseen) * limit**2 / sensitivity)
     whitening, of_blends = whiten(np.array(spreads)), whiten(np.mean(spreads, axis=0))
-    return NoveltyTest(Linear.of(front), np.array(centres), whitening, of_blends)
+    return NoveltyTest(Linear.of(front), np.array(centres), whitening, of_blends, piece_pixels)
 
 
 def specimens_of(samples: Samples, target: int) -> Integers:

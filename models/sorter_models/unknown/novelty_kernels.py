@@ -1,109 +1,107 @@
-"""`NoveltyTest` compiled, for one cell at a time."""
+"""`NoveltyTest` compiled: the features of one cell, and the novelties of a vector of cells."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers, aligned_zeros
-from sorter_models.kernels.compiled import kernel_part, summing_part
-from sorter_models.kernels.vectors import LANES, fma, load, splat, store
+from sorter_models.kernels.compiled import inlined_part, kernel_part
+from sorter_models.kernels.mahalanobis import in_tiles, squared_distance
+from sorter_models.kernels.vector_maths import maximum, minimum
+from sorter_models.kernels.vectors import LANES, fma, load, splat, sqrt, store, where_less
 from sorter_models.sensor.binning import CELL, Binned, bin_cell, calibrate_cells
-from sorter_models.stages import TINY, Linear
+from sorter_models.stages import TINY, Linear, unit
 from sorter_models.unknown.novelty import FEATURES, NoveltyTest
 
 _FARTHEST = 1e6
+_PARALLEL = 1e-3  # the squared sine under which two classes span no plane in float32
 _WORTH_PICKING = 0.5  # of the bands
 
 
-class NoveltyTables(NamedTuple):
-    """Matrices are transposed, so that a vector runs over their output."""
-
+class Front(NamedTuple):
     bands: Integers  # those that are needed
-    front: Floats  # (1 + bands, FEATURES): the offset comes first, as in the next
-    whitening: Floats  # (classes + 1, 1 + FEATURES, FEATURES): the last is for blends
-    corners: Floats  # (classes, FEATURES): the centres, whitened for blends, at unit length
-    cosines: Floats  # (classes, classes): between those
-    spectrum: Floats  # this and the rest are to work in
-    picked: Floats
-    shape: Floats
-    white: Floats
-    reaches: Floats
+    matrix: Floats  # (1 + bands, FEATURES): transposed, after the offset
+    work: Floats  # (2, all bands)
 
 
-def novelty_tables(test: NoveltyTest, front: Linear, binned: Binned) -> NoveltyTables:
+class Distances(NamedTuple):
+    gaussians: Floats  # of `in_tiles`: each class's, then the one in which blends are measured
+    corners: Floats  # (classes, FEATURES): rows that give how far a shape reaches towards each
+    cosines: Floats  # (classes, classes): between those ways
+    batch: Floats  # (FEATURES + classes, LANES): the cells' features, then room to work in
+    novelties: Floats  # (LANES,)
+
+
+def lay_out_front(front: Linear, binned: Binned) -> Front:
     """`front` leads from the camera's bands to the test's features."""
-
-    def transposed(matrix: Floats, offset: Floats, inputs: int) -> Floats:
-        table = aligned_zeros(1 + inputs, FEATURES)
-        table[: 1 + matrix.shape[1], : len(matrix)] = np.vstack([offset, matrix.T])
-        return table
-
-    needed, bridges = front.matrix.any(axis=0), binned.bridges
+    needed, bridges = np.asarray(front.matrix.any(axis=0)), binned.bridges
     needed[bridges[needed[bridges[:, 0]], 1:]] = True
     bands = np.flatnonzero(needed | (needed.mean() > _WORTH_PICKING))
-    classes, features = test.centres.shape
-    whitening = aligned_zeros(classes + 1, 1 + FEATURES, FEATURES)
-    for table, white, centre in zip(whitening, test.whitening, test.centres, strict=False):
-        table[:] = transposed(white, -white @ centre, FEATURES)
-    whitening[-1] = transposed(test.blend_whitening, np.zeros(features), FEATURES)
-    corners = np.pad(test.centres @ test.blend_whitening.T, ((0, 0), (0, FEATURES - features)))
-    corners /= np.linalg.norm(corners, axis=1, keepdims=True) + TINY
-    sizes = (front.size, len(bands), FEATURES, FEATURES)
-    return NoveltyTables(
-        bands,
-        transposed(front.matrix[:, bands], front.offset, len(bands)),
-        whitening,
-        corners,
-        corners @ corners.T,
-        *map(aligned_zeros, sizes),
-        np.zeros(classes),
+    matrix = aligned_zeros(1 + len(bands), FEATURES)
+    matrix[:, : len(front.matrix)] = np.vstack([front.offset, front.matrix[:, bands].T])
+    return Front(bands, matrix, aligned_zeros(2, front.size))
+
+
+def lay_out_distances(test: NoveltyTest) -> Distances:
+    spare = (0, FEATURES - test.centres.shape[1])
+    whitening = np.pad([*test.whitening, test.blend_whitening], ((0, 0), spare, spare))
+    centres, of_blends = np.pad(test.centres, ((0, 1), spare)), whitening[-1]
+    ways = unit(centres[:-1] @ of_blends.T)
+    return Distances(
+        in_tiles(whitening, -np.einsum("crk,ck->cr", whitening, centres)),
+        (ways @ of_blends).astype(np.float32),
+        (ways @ ways.T).astype(np.float32),
+        aligned_zeros(FEATURES + len(ways), LANES),
+        aligned_zeros(LANES),
     )
 
 
 @kernel_part
-def cell_features(
-    tables: NoveltyTables, binned: Binned, line: Array, column: int, out: Floats
-) -> None:
-    spectrum, pixel = tables.spectrum, CELL * column
-    if len(tables.bands) == len(spectrum):
+def cell_features(front: Front, binned: Binned, line: Array, column: int, out: Floats) -> None:
+    spectrum, picked, pixel = front.work[0], front.work[1, : len(front.bands)], CELL * column
+    if len(picked) == len(spectrum):
         bin_cell(line, pixel, spectrum)
         calibrate_cells(spectrum, 1, binned, column)
-        _multiply(tables.front, spectrum, out)
+        picked = spectrum
     else:
-        for band in tables.bands:
-            spectrum[band] = line[band, pixel : pixel + CELL].sum()
-        calibrate_cells(spectrum, 1, binned, column)
-        for at, band in enumerate(tables.bands):
-            tables.picked[at] = spectrum[band]
         spectrum[:] = 0
-        _multiply(tables.front, tables.picked, out)
+        for band in front.bands:
+            for step in range(CELL):
+                spectrum[band] += line[band, pixel + step]
+        calibrate_cells(spectrum, 1, binned, column)
+        for at, band in enumerate(front.bands):
+            picked[at] = spectrum[band]
+    _multiply(front.matrix, picked, out)
 
 
 @kernel_part
-def novelty_of(tables: NoveltyTables, features: Floats) -> float:
-    """It is never 0."""
-    shape, white = tables.shape, tables.white
-    scale = 1 / math.sqrt(_dot(features, features) + TINY)
+def measure_batch(tables: Distances) -> None:
+    """From the features in `batch` to `novelties`, which are never 0."""
+    shapes, reaches, length = tables.batch[:FEATURES], tables.batch[FEATURES:], splat(TINY)
     for at in range(FEATURES):
-        shape[at] = scale * features[at]
-    least = _FARTHEST
-    for index in range(len(tables.corners)):
-        _multiply(tables.whitening[index], shape, white)
-        distance = _dot(white, white)
-        least = distance if distance < least else least  # NaN is as far as can be
-    _multiply(tables.whitening[-1], shape, white)
-    length, reaches = _dot(white, white), tables.reaches
+        length = fma(load(shapes[at], 0), load(shapes[at], 0), length)
+    scale, least = splat(1) / sqrt(length), splat(_FARTHEST)  # NaN is as far as can be
+    for at in range(FEATURES):
+        store(shapes[at], 0, scale * load(shapes[at], 0))
+    for index in range(len(tables.gaussians)):
+        is_class = index < len(reaches)
+        enough = least if is_class else splat(np.inf)
+        length = squared_distance(shapes, 0, tables.gaussians, index, enough)
+        least = minimum(length, least) if is_class else least
     for index in range(len(reaches)):
-        reaches[index] = _dot(tables.corners[index], white)
+        a = splat(0)
+        for at in range(FEATURES):
+            a = fma(load(shapes[at], 0), tables.corners[index, at], a)
+        store(reaches[index], 0, a)
         for other in range(index):
-            a, b, cosine = reaches[index], reaches[other], tables.cosines[index, other]
-            if a > cosine * b and b > cosine * a:  # both have a share in it
-                least = min(least, length - a * a - (b - cosine * a) ** 2 / (1 - cosine * cosine))
-    return math.sqrt(max(least, TINY))
+            b, cosine = load(reaches[other], 0), tables.cosines[index, other]
+            share, its_share = a - b * cosine, b - a * cosine
+            miss = length - a * a - its_share * its_share / splat(max(1 - cosine**2, _PARALLEL))
+            least = where_less(0, minimum(share, its_share), minimum(miss, least), least)
+    store(tables.novelties, 0, sqrt(maximum(least, TINY)))
 
 
-@kernel_part
+@inlined_part
 def _multiply(table: Floats, x: Floats, out: Floats) -> None:
     """In four sums, which do not wait for each other."""
     whole = len(x) // 4 * 4
@@ -118,12 +116,3 @@ def _multiply(table: Floats, x: Floats, out: Floats) -> None:
         for at in range(whole, len(x)):
             a = fma(load(table, (at + 1) * FEATURES + lane), x[at], a)
         store(out, lane, (a + b) + (c + d))
-
-
-@summing_part
-def _dot(a: Floats, b: Floats) -> float:
-    """In float64: a blend's distance is a small difference of large squares."""
-    total = 0.0
-    for at in range(FEATURES):
-        total += np.float64(a[at]) * b[at]
-    return total

@@ -1,6 +1,6 @@
 """Measuring novelty on a line: in some cells as they pass, and for each piece when it ends.
 
-Each column of cells is looked at in every eighth line, and narrow goods more often. Lines count
+About ten cells of a piece are looked at, so those of wide goods lie farther apart. Lines count
 from a piece's own front, so its novelty does not depend on when the stream began.
 """
 
@@ -10,21 +10,28 @@ import numpy as np
 
 from sorter_models.arrays import RAW_TYPES, Array, Floats, Integers, Labels, aligned_zeros
 from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
+from sorter_models.kernels.vectors import LANES
 from sorter_models.sensor.binning import CELL, Binned, bin_calibration, rescale_binned
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.stages import Linear
 from sorter_models.unknown.novelty import FEATURES, NoveltyTest
 from sorter_models.unknown.novelty_kernels import (
-    NoveltyTables,
+    Distances,
+    Front,
     cell_features,
-    novelty_of,
-    novelty_tables,
+    lay_out_distances,
+    lay_out_front,
+    measure_batch,
 )
 
 MOST_LINES = 256  # that `sample` takes at once
 
-_PERIOD, _STAGGER = 8, 3  # in lines; so staggered, the cells lie evenly
-_AGES = 24  # every shorter period divides it
+# The lines between two looks at a column, by the goods' width in cells; each is a power of two.
+_PERIODS = (2, 2, 4, 4, 8, 8, 8, 16, 16, 16, 32)
+_STAGGER = 7  # lines from one column to the next, so that the cells lie evenly
+_LEAST_CELLS = 4  # of a typical piece in a wide heap
+_UNMEASURED, _LINES_AT_ONCE = -1, 32  # cells wait to fill a vector, or until a piece ends
+_NO_RUNS = np.zeros((0, 4), np.int64)
 _GROUP = 4  # columns, of which a line measures one at most
 _LEAST_LINES = 1024  # a piece that was decided in parts is measured on its last ones
 _LATE_LINES = 1024  # may come before a piece is read, as splitting holds it back
@@ -46,7 +53,7 @@ class _Ring(NamedTuple):
 
     novelties: Floats  # (rows, columns): 0 where no cell was looked at
     features: Floats  # (fewer rows, groups, FEATURES): of those cells
-    ages: Labels  # (rows, columns): the lines for which it has been all goods, from 1 to `_AGES`
+    ages: Labels  # (rows, columns): the lines for which it has been all goods, from 1 to 32
     labels: Labels  # (rows, pixels): each pixel's own
     lines: Integers  # (rows,): their numbers, which count lost lines too
 
@@ -55,12 +62,17 @@ class NoveltyMeter:
     """`sample` writes ahead of what is kept, so that its outcome can be dropped."""
 
     def __init__(
-        self, test: NoveltyTest, calibration: Calibration, adapter: Linear | None, lines: int
+        self,
+        test: NoveltyTest,
+        calibration: Calibration,
+        adapter: Linear | None,
+        lines: int,
+        piece_pixels: float,
     ) -> None:
         """`adapter` leads to the model's bands. No piece is longer than `lines`."""
         self._binned, mending = bin_calibration(calibration, np.float32)
         front = Linear.of(mending).then(adapter.then(test.front) if adapter else test.front)
-        self._tables = novelty_tables(test, front, self._binned)
+        self._front, self._distances = lay_out_front(front, self._binned), lay_out_distances(test)
         rows, columns = max(lines, _LEAST_LINES) + _LATE_LINES, calibration.pixels // CELL
         groups = -(-columns // _GROUP)
         self._ring = _Ring(
@@ -70,12 +82,14 @@ class NoveltyMeter:
             np.zeros((rows, calibration.pixels), np.uint8),
             np.zeros(rows, np.int64),
         )
-        self._seen = 0
-        self._work = np.zeros(rows * groups, np.float32), aligned_zeros(FEATURES)
+        self.piece_pixels, most = piece_pixels, piece_pixels / CELL / _LEAST_CELLS
+        self._period = max((period for period in _PERIODS if period <= most), default=_PERIODS[0])
+        self._seen = self._measured = 0
+        self._skipped = 0  # the lines' numbers less their rows, since the last that was measured
+        self._work = np.zeros(rows * groups, np.float32), np.zeros((2, LANES), np.int64)
         self._passes: dict[np.dtype[Any], Any] = {}
-        self._number = unchecked(_number, self._ring.lines, 0, 0, 0)
-        examples = (np.zeros((0, 4), np.int64), *self._work, np.zeros((0, 3)))
-        self._read = unchecked(_read, self._tables, self._ring, 0, *examples)
+        examples = (0, 0, _NO_RUNS, *self._work, np.zeros((0, 3)))
+        self._read = unchecked(_read, self._distances, self._ring, 0, *examples)
 
     def rescale(self, calibration: Calibration) -> None:
         rescale_binned(self._binned, calibration)
@@ -86,12 +100,14 @@ class NoveltyMeter:
         _row_of(self._ring.lines, 0, 0)
 
     def take_over(self, old: "NoveltyMeter") -> None:
-        self._ring, self._seen, self._work = old._ring, old._seen, old._work
+        old.read(_NO_RUNS, 0)
+        self._ring, self._work, self._seen = old._ring, old._work, old._seen
+        self._measured = old._seen
 
     def sample(self, raw: Array, labels: Labels) -> None:
         assert len(raw) <= MOST_LINES
         raw = np.ascontiguousarray(raw, None if raw.dtype in RAW_TYPES else np.float32)
-        fixed = self._tables, self._binned, self._ring, self._seen
+        fixed = self._front, self._binned, self._ring, self._period, self._seen
         if not (sample := self._passes.get(raw.dtype)):
             examples = np.empty((1, 1, 1), raw.dtype), labels
             sample = self._passes[raw.dtype] = unchecked(_sample, *fixed, *examples)
@@ -99,14 +115,20 @@ class NoveltyMeter:
 
     def keep(self, first_line: int, lines: int) -> None:
         """Keep what `sample` has just brought."""
-        self._number(self._ring.lines, self._seen, first_line, lines)
+        if (
+            first_line - self._seen != self._skipped
+            or self._seen - self._measured >= _LINES_AT_ONCE
+        ):
+            self.read(_NO_RUNS, 0)
+            self._skipped = first_line - self._seen
         self._seen += lines
 
     def read(self, runs: Integers, pieces: int) -> list[Reading]:
         """`runs` are piece, line, start and stop, and count the pieces from 0."""
         runs = runs[np.argsort(runs[:, 0], kind="stable")] if pieces > 1 else runs
         runs, readings = np.ascontiguousarray(runs), np.zeros((pieces, 3))
-        self._read(self._tables, self._ring, self._seen, runs, *self._work, readings)
+        rows, self._measured = (self._measured, self._seen, self._skipped), self._seen
+        self._read(self._distances, self._ring, *rows, runs, *self._work, readings)
         return [*map(Reading._make, readings.tolist())]
 
     def pictures(self, lines: Integers, first: int, stop: int) -> tuple[Floats, Labels]:
@@ -127,7 +149,7 @@ def _cut_out(ring: Array, rows: Integers, start: int, stop: int) -> Array:
 
 @kernel
 def _sample(
-    tables: NoveltyTables, binned: Binned, ring: _Ring, seen: int, raw: Array, labels: Labels
+    front: Front, binned: Binned, ring: _Ring, longest: int, seen: int, raw: Array, labels: Labels
 ) -> None:
     rows, columns = ring.novelties.shape
     for line in range(len(raw)):
@@ -136,28 +158,41 @@ def _sample(
         copy, features = ring.labels[row], ring.features[(seen + line) % len(ring.features)]
         for pixel in range(len(own)):
             copy[pixel] = own[pixel]
-        for column in range(columns):
-            at = CELL * column
-            is_goods = (own[at] != 0) & (own[at + 1] != 0) & (own[at + 2] != 0) & (own[at + 3] != 0)
-            age = 1 + before[column] * (before[column] < _AGES)
-            ages[column], novelties[column] = age * (is_goods & binned.is_alive[column]), 0
+        novelties[:] = 0
         start, last_group = 0, -1
         for stop in range(columns + 1):
-            if stop < columns and ages[stop]:
-                continue
-            period = min(2 * (stop - start), _PERIOD)
+            at = CELL * stop
+            if stop < columns:
+                is_goods = own[at] and own[at + 1] and own[at + 2] and own[at + 3]
+                if is_goods and binned.is_alive[stop]:
+                    ages[stop] = 1 + before[stop] % _PERIODS[-1]
+                    continue
+                ages[stop] = 0
             for column in range(start, stop):
-                group = column // _GROUP
-                if (ages[column] + _STAGGER * column) % period == 0 and group > last_group:
-                    cell_features(tables, binned, raw[line], column, features[group])
-                    novelties[column], last_group = novelty_of(tables, features[group]), group
+                period = min(_PERIODS[min(stop - start, len(_PERIODS) - 1)], longest)
+                is_due = (ages[column] + _STAGGER * column) & (period - 1) == 0
+                if is_due and column // _GROUP > last_group:
+                    novelties[column], last_group = _UNMEASURED, column // _GROUP
+                    cell_features(front, binned, raw[line], column, features[last_group])
             start = stop + 1
 
 
-@kernel
-def _number(lines: Integers, seen: int, first_line: int, count: int) -> None:
-    for step in range(count):
-        lines[(seen + step) % len(lines)] = first_line + step
+@kernel_part
+def _measure(tables: Distances, ring: _Ring, first: int, stop: int, places: Integers) -> None:
+    """Fill in the novelties of these rows."""
+    (rows, columns), count = ring.novelties.shape, 0
+    for row in range(first, stop):
+        own, cells = ring.novelties[row % rows], ring.features[row % len(ring.features)]
+        for column in range(columns):
+            if own[column] == _UNMEASURED:
+                for at in range(FEATURES):
+                    tables.batch[at, count] = cells[column // _GROUP, at]
+                places[0, count], places[1, count], count = row % rows, column, count + 1
+            if count == LANES or (count and row == stop - 1 and column == columns - 1):
+                measure_batch(tables)
+                for cell in range(count):
+                    ring.novelties[places[0, cell], places[1, cell]] = tables.novelties[cell]
+                count = 0
 
 
 @kernel
@@ -175,15 +210,20 @@ def _row_of(lines: Integers, seen: int, line: int) -> int:
 
 @kernel
 def _read(
-    tables: NoveltyTables,
+    tables: Distances,
     ring: _Ring,
+    measured: int,
     seen: int,
+    skipped: int,
     runs: Integers,
     pool: Floats,
-    total: Floats,
+    places: Integers,
     readings: Floats,
 ) -> None:
-    last = 0
+    for row in range(measured, seen):
+        ring.lines[row % len(ring.lines)] = row + skipped
+    _measure(tables, ring, measured, seen, places)
+    last, total = 0, tables.batch[:FEATURES, 0]
     for piece in range(len(readings)):
         first, oldest, newest = last, 1 << 62, 0
         while last < len(runs) and runs[last, 0] == piece:
@@ -208,7 +248,8 @@ def _read(
         if count:
             median = _lower_median(pool[:count])
             if newest - oldest < _MEAN_LINES:
-                median = min(median, _OF_THE_MEAN * novelty_of(tables, total))
+                measure_batch(tables)
+                median = min(median, _OF_THE_MEAN * tables.novelties[0])
             readings[piece, 0], readings[piece, 1], readings[piece, 2] = median, count, novel
 
 

@@ -6,60 +6,79 @@ Neighbours with the same verdict stay together.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Integers, Labels
 from sorter_models.kernels.compiled import kernel
 from sorter_models.kernels.unions import find_root
-from sorter_models.labels import UNKNOWN
 from sorter_models.sensor.binning import CELL
 from sorter_models.votes import records
 from sorter_models.votes.runs import find_winner
+from sorter_models.votes.shapes import paint
 
 LEAST_CELLS = 2  # for a verdict
 
 _WAIST = 0.8  # a neck is narrower than this share of the thinner lobe
 _STALK = 1 / 3  # what is thinner than this share of its neighbour is a stalk or a leaf of it
 _THICK = 0.6  # of a piece's radius; half of one round piece is never so thick
-_MOST_POINTS, _LEAST_DEPTH = 20_000, 2  # of the grid on which all this is found
+_MOST_POINTS, _LEAST_DEPTH = 12_000, 2  # of the grid on which all this is found
 _FOREIGN, _GOOD = 1, -1
 _AROUND = np.ones((3, 3))
 
 
-def foreign_parts(
-    clump: Array, novelties: Floats, min_pixels: int, radius: float = math.inf
-) -> Integers | None:
-    """Number the parts of a mask from 1, or give None if it is all of one kind.
+class Clump(NamedTuple):
+    """Its pictures start at its first line, and at the pixel `left`."""
 
-    `novelties` are those of its cells, and 0 where none was measured. `radius` is a piece's.
-    """
+    record: Integers
+    runs: Integers  # object, line, start and stop
+    left: int
+    novelties: Floats  # (lines, cells): 0 where none was measured
+    labels: Labels  # (lines, pixels)
+
+
+def foreign_parts(
+    clump: Clump, share: float, min_pixels: int, radius: float
+) -> tuple[Integers, Integers] | None:
+    """The parts' records and runs, or None if it is all of one kind. `radius` is a piece's."""
+    step = max(2, math.ceil(math.sqrt(clump.labels.size / _MOST_POINTS)))
+    top, grid = clump.record[records.FIRST_LINE], np.zeros_like(clump.labels[::step, ::step])
+    on_grid = clump.runs[(clump.runs[:, 1] - top) % step == 0] - [0, top, clump.left, clump.left]
+    paint(-(-on_grid * [0, 1, 1, 1] // step), grid)
+    (rows, columns), cells = np.nonzero(clump.novelties), np.zeros(grid.shape, np.int8)
+    where = rows // step, (CELL * columns + CELL // 2) // step
+    cells[where] = np.where(clump.novelties[rows, columns] > 1, _FOREIGN, _GOOD) * grid[where]
+    parts = _parts_on_grid(_depths(grid), cells, min_pixels / step**2, radius / step)
+    return None if parts is None else _divided(clump, parts, step, share)
+
+
+def compile_foreign_parts() -> None:
+    record, runs = np.zeros(records.record_size(1), np.int64), np.array([[0, 0, 0, 1]])
+    clump = Clump(record, runs, 0, np.ones((1, 1), np.float32), np.ones((1, 1), np.uint8))
+    _parts_on_grid(_depths(clump.labels), np.ones((1, 1), np.int8), 0, 1)
+    _divided(clump, np.zeros((1, 1), np.int64), 1, 0.5)
+
+
+def _parts_on_grid(depths: Floats, cells: Array, least: float, radius: float) -> Integers | None:
+    """They are numbered from 0, and fill the whole grid."""
     from scipy import ndimage
 
-    step = max(2, math.ceil(math.sqrt(clump.size / _MOST_POINTS)))
-    depths = _depths(clump[::step, ::step])
-    rows, columns = np.nonzero(novelties * clump.reshape(len(clump), -1, CELL).all(axis=2))
-    cells = np.zeros(depths.shape, np.int8)
-    where = rows // step, (CELL * columns + CELL // 2) // step
-    cells[where] = np.where(novelties[rows, columns] > 1, _FOREIGN, _GOOD)
     lobes, nearest, verdicts = _lobes(depths), _filled(cells), np.zeros_like(cells)
-    for lobe in np.unique(lobes[(cells != 0) & (depths > 0)]).tolist():
+    for lobe in np.unique(lobes[cells != 0]).tolist():
         inside = lobes == lobe
         if np.count_nonzero(own := cells[inside]) < LEAST_CELLS:
             continue
-        if inside.sum() * step**2 > min_pixels:
+        if inside.sum() > least:
             verdicts[inside] = verdict = _FOREIGN if own.sum() > 0 else _GOOD
             if np.count_nonzero(own == -verdict) >= LEAST_CELLS:
-                least_depth = _THICK * min(depths.flat[lobe], radius / step)
+                least_depth = _THICK * min(depths.flat[lobe], radius)
                 verdicts[_thick_patches(inside & (nearest == -verdict), least_depth)] = -verdict
     if verdicts.min() >= 0 or verdicts.max() <= 0:
         return None
     foreign, count = ndimage.label(verdicts == _FOREIGN, _AROUND)
     good = ndimage.label(verdicts == _GOOD, _AROUND)[0]
-    parts = _filled(np.where(good > 0, good + count, foreign))
-    parts = parts.repeat(step, axis=0).repeat(step, axis=1)
-    numbered: Integers = parts[: len(clump), : clump.shape[1]] * clump
-    return numbered
+    return _filled(np.where(good > 0, good + count, foreign)).astype(np.int64) - 1
 
 
 def _depths(mask: Array) -> Floats:
@@ -94,35 +113,54 @@ def _thick_patches(mask: Array, least_depth: float) -> Array:
     return np.isin(patches, patches[_depths(mask) > max(least_depth, _LEAST_DEPTH)])
 
 
-def runs_of(image: Array, top: int, left: int) -> Integers:
-    """Each stretch of one value other than 0, as the value, line, start and stop."""
-    rows, cuts = np.nonzero(np.diff(image, axis=1, prepend=0, append=0))
-    values = image[rows[:-1], cuts[:-1].clip(max=image.shape[1] - 1)]
-    runs = np.stack([values, rows[:-1] + top, cuts[:-1] + left, cuts[1:] + left], 1, dtype=np.int64)
-    found: Integers = runs[(rows[1:] == rows[:-1]) & (values != 0)]
-    return found
-
-
-def record_of_part(
-    clump: Integers, inside: Array, labels: Labels, corner: tuple[int, int], share: float
-) -> Integers:
-    """`inside` and `labels` are pictures whose first line and pixel are `corner`."""
-    record = np.zeros_like(clump)
-    lines, pixels = (places + first for places, first in zip(inside.nonzero(), corner, strict=True))
-    record[records.AREA] = len(lines)
-    box = (lines.min(), pixels.min(), lines.max(), pixels.max())
-    record[records.FIRST_LINE : records.LAST_PIXEL + 1] = box
-    record[records.LINE_SUM], record[records.PIXEL_SUM] = lines.sum(), pixels.sum()
-    counts = np.bincount(labels[inside], minlength=UNKNOWN + 1)
-    record[records.TALLY :] = [*counts[1 : len(record) - records.TALLY], counts[UNKNOWN]]
-    record[records.WINNER] = find_winner(record[records.TALLY :], share)
+def _divided(clump: Clump, parts: Integers, step: int, share: float) -> tuple[Integers, Integers]:
+    whole, by_line = clump.record, clump.runs[np.argsort(clump.runs[:, 1], kind="stable")]
+    table = np.zeros((parts.max() + 1, len(whole)), np.int64)
+    runs = np.zeros((np.sum(np.diff(by_line[:, 2:]) // step + 2), 4), np.int64)
+    corner = int(whole[records.FIRST_LINE]), clump.left
+    count = _divide(by_line, parts, step, clump.labels, *corner, share, table, runs)
+    table[:, [records.FIRST_LINE, records.LAST_LINE]] += corner[0]
+    table[:, [records.FIRST_PIXEL, records.LAST_PIXEL]] += corner[1]
+    table[:, [records.LINE_SUM, records.PIXEL_SUM]] += table[:, [records.AREA]] * corner
     # A part that does not reach the clump's first or last line was not cut off there.
     cut_off = records.DEADLINE | records.LENGTH_LIMIT | records.END_OF_STREAM
-    record[records.FLAGS] = clump[records.FLAGS] & ~(
-        records.CONTINUED * (box[0] > clump[records.FIRST_LINE])
-        | cut_off * (box[2] < clump[records.LAST_LINE])
+    table[:, records.FLAGS] = whole[records.FLAGS] & ~(
+        records.CONTINUED * (table[:, records.FIRST_LINE] > whole[records.FIRST_LINE])
+        | cut_off * (table[:, records.LAST_LINE] < whole[records.LAST_LINE])
     )
-    return record
+    return table, runs[:count]
+
+
+@kernel
+def _divide(
+    runs: Integers,
+    parts: Integers,
+    step: int,
+    labels: Labels,
+    top: int,
+    left: int,
+    share: float,
+    table: Integers,
+    out: Integers,
+) -> int:
+    """The records in `table` count from the corner. Gives the number of runs in `out`."""
+    count = 0
+    for record in table:
+        records.clear(record, 0)
+    for run in runs:
+        row, start, stop = run[1] - top, run[2] - left, run[3] - left
+        owners = parts[row // step]
+        while start < stop:
+            part, end = owners[start // step], start
+            while end < stop and owners[end // step] == part:
+                end = min(stop, (end // step + 1) * step)
+            records.add_pixels(table[part], labels[row], row, start, end)
+            out[count, 0], out[count, 1] = part, run[1]
+            out[count, 2], out[count, 3] = start + left, end + left
+            count, start = count + 1, end
+    for record in table:
+        record[records.WINNER] = find_winner(record[records.TALLY :], share)
+    return count
 
 
 @kernel
