@@ -63,7 +63,8 @@ class BeltTest:
     def is_within(self, spectra: Floats, zone: int) -> Array:
         (stray, brightness), limits = self.measure(spectra), self.limits[zone]
         within: Array = (limits[DARKEST] < brightness) & (brightness < limits[BRIGHTEST])
-        return within & (stray < limits[STRAY])
+        within &= stray < limits[STRAY]
+        return within
 
 
 class _Tables(NamedTuple):
