@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sorter
-from tests.rig import file_camera, orchard
+from tests.rig import file_camera, novelties, orchard
 from tests.rig.line import Line
 from tests.support import absent, program, write_belt
 
@@ -36,6 +36,11 @@ def belt(tmp_path_factory):
         sorter.train(scans=[(belt.scan, belt.mask)], classifier="gml", unknown="off"), belt.model
     )
     return belt
+
+
+@pytest.fixture(scope="session")
+def novel(belt, tmp_path_factory):
+    return novelties.write_novel_belt(tmp_path_factory.mktemp("novel"), belt)
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 """`sorter replay`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
@@ -15,6 +15,9 @@ from sorter.cli.console import (
     print_table,
     progress_display,
 )
+
+if TYPE_CHECKING:
+    from sorter.replaying.comparing import Change
 
 
 def replay(
@@ -138,8 +141,19 @@ def replay(
         if out and (out / names[0] / "trade-off.png").exists():
             print(f"{out / names[0] / 'trade-off.png'} shows what other settings would do.")
         if changed:
-            print_table([("recording", "line", "pixel", "before", "now"), *changed])
+            _print_changes(changed)
         if compare:
             print(f"{len(changed):,} of {total:,} objects are decided otherwise than in {compare}.")
     if len(changed) > tolerance * total:
         raise typer.Exit(3)
+
+
+def _print_changes(changes: list["Change"]) -> None:
+    def with_novelty(decision: str, novelty: float | None) -> str:
+        return decision if novelty is None else f"{decision} (novelty {novelty})"
+
+    rows = [
+        (*place, with_novelty(before, novelty_before), with_novelty(after, novelty_after))
+        for *place, before, after, novelty_before, novelty_after in changes
+    ]
+    print_table([("recording", "line", "pixel", "before", "now"), *rows])

@@ -16,6 +16,8 @@ class Change(NamedTuple):
     pixel: int
     before: str
     after: str
+    novelty_before: float | None
+    novelty_after: float | None
 
 
 @user_errors()
@@ -29,7 +31,7 @@ def read_objects(out: Path, folders: list[str]) -> Objects:
     try:
         return {
             folder: [
-                {key: item[key] for key in kept}
+                {key: item[key] for key in kept} | {"novelty": item.get("novelty")}
                 for item in map(json.loads, file.read_bytes().splitlines())
             ]
             for folder, file in files.items()
@@ -48,7 +50,8 @@ def changes(earlier: Objects, later: Objects) -> tuple[list[Change], int]:
             total += 1
             if (decisions := (_decision(old), _decision(new)))[0] != decisions[1]:
                 line, pixel = (old or new or {})["centroid"]
-                found.append(Change(name, round(line), round(pixel), *decisions))
+                novelties = (old and old["novelty"], new and new["novelty"])
+                found.append(Change(name, round(line), round(pixel), *decisions, *novelties))
     return sorted(found), total
 
 

@@ -30,6 +30,7 @@ from sorter_models.model import Model
 log = logging.getLogger("sorter")
 
 _MODELS_AT_HAND = 8
+_RULES_DO_NOT_FIT = "the recorded rules need a class, grade, value or novelty that this model lacks"
 
 
 class Rerun:
@@ -68,7 +69,7 @@ class Rerun:
         given = wishes.settings and wishes.settings.rules
         rules = start.rules if start and given is None else given or ()
         if given is None and not rules_fit(rules, model):
-            log.info("the recorded rules name classes that this model lacks; using none")
+            log.warning("%s; using none", _RULES_DO_NOT_FIT)
             rules = ()
         self._follows_rules = bool(given is None and start and rules == start.rules)
         self._first = Setup(model, recording.calibration, recording.references, rules)
@@ -131,6 +132,8 @@ class Rerun:
             self._tell_once(f"the settings lack the recorded recipe {swap.recipe}; using {recipe}")
         if self._follows_rules and rules_fit(swap.rules, setup.model):
             setup = replace(setup, rules=swap.rules)
+        elif self._follows_rules:
+            self._tell_once(f"after a change, {_RULES_DO_NOT_FIT}; using the first rules")
         _, dark, white = events.setup_files(self._header, swap.setup)
         beside = find_reference(self._header, "white")
         given = setup.references and Path(setup.references.white.origin)

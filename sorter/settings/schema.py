@@ -156,6 +156,7 @@ class Rule(Table, frozen=True, omit_defaults=True, dict=True):
     min_value: Finite | None = None
     max_value: Finite | None = None
     outside: bool | None = None
+    min_novelty: Positive | None = None
 
     def __post_init__(self) -> None:
         if (self.min_share or self.min_pixels) and not self.contains:

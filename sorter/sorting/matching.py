@@ -44,6 +44,8 @@ def measure(rule: Rule, key: str, item: "SortedObject") -> float | None:
             return sum((item.grade or {}).get(name, 0) for name in rule.graded)
         case "confidence":
             return item.confidence
+        case "novelty":
+            return item.novelty
         case "value":
             return None if rule.value in item.outside else (item.values or {}).get(rule.value or "")
     return _SIZES[what](item)
@@ -60,6 +62,8 @@ def _matches(rule: Rule, item: "SortedObject") -> bool:
     if not (rule.min_grade or 0) <= grade < (rule.max_grade or math.inf):
         return False
     if item.confidence >= (rule.max_confidence or math.inf):
+        return False
+    if rule.min_novelty and (item.novelty or 0) < rule.min_novelty:
         return False
     for key, least, most in rule.sizes:
         size = _SIZES[key](item)

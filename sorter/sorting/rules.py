@@ -11,6 +11,7 @@ from sorter.settings.schema import ACCEPT, Belt, Ejector, Rule
 from sorter.sorting.describing import Whole
 from sorter.sorting.engine import Result
 from sorter.sorting.matching import first_match
+from sorter.sorting.novelty_doubts import novelty_doubts
 from sorter.sorting.objects import SortedObject, changed
 from sorter_models.labels import BACKGROUND, MIXED_NAME, UNKNOWN_NAME, label_names
 from sorter_models.model import Model
@@ -68,6 +69,8 @@ def rules_fit(rules: Sequence[Rule], model: Model) -> bool:
     named = {name for rule in rules for name in (*rule.labels, *rule.graded, rule.contains) if name}
     if not model.grader and any(rule.grade for rule in rules):
         return False
+    if not model.novelty_test and any(rule.min_novelty for rule in rules):
+        return False
     if any(
         r.needs_values and not (r.value in model.value_names if r.value else model.values)
         for r in rules
@@ -110,6 +113,11 @@ def check_rules(
                 f'rule {number}: `{min(keys)}` is about objects, and mode = "{ejector.mode}" has '
                 "only pixels; use `label`"
             )
+        if rule.min_novelty and not model.novelty_test:
+            raise SorterError(
+                f"rule {number}: `min_novelty` needs a model that measures novelty, and this one "
+                "does not; train it again with a background, and without --unknown off"
+            )
     for doubt in doubts_about(rules, model):
         log.warning("%s", doubt)
 
@@ -118,6 +126,7 @@ def doubts_about(rules: Sequence[Rule], model: Model) -> Iterator[str]:
     for number, rule in enumerate(rules, 1):
         if UNKNOWN_NAME in (*rule.labels, rule.contains) and not model.unknown:
             yield f"rule {number} is about unknown material, which this model does not detect"
+    yield from novelty_doubts(rules)
     said = {rule.value for rule in rules if rule.outside}
     has_last_resort = any(set(msgspec.to_builtins(rule)) <= {"action", "name"} for rule in rules)
     if not (None in said or has_last_resort):

@@ -21,6 +21,7 @@ from sorter.settings.saved import recipe_text
 from sorter.settings.schema import Recipe, Rule
 from sorter.sorting.decider import Decider
 from sorter.sorting.matching import bounds_of
+from sorter.sorting.novelty_doubts import novelty_doubts
 from sorter.stream.outputs import Outputs
 from sorter.stream.run import Run
 from sorter.wire import control
@@ -57,9 +58,12 @@ class Desk:
         if isinstance(command, control.Describe):
             facts = overview(self._chooser, self._references) | {"can_keep": bool(self._keep)}
             return msgspec.json.encode(facts)
+        known = set(novelty_doubts(self._decider.setup.rules))
         change = self._carry_out(command, origin)
+        doubts = [text for text in novelty_doubts(self._decider.setup.rules) if text not in known]
+        warning = "; ".join(filter(None, [self._journal.problem, *doubts]))
         answer = {"done": change.text if change else "it was so already", "change": change}
-        return msgspec.json.encode(answer | {"warning": self._journal.problem})
+        return msgspec.json.encode(answer | {"warning": warning or None})
 
     def _carry_out(self, command: control.Command, origin: str) -> Change | None:
         match command:

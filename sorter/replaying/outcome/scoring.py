@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
+from sorter import defaults
 from sorter.replaying.outcome import bins
 from sorter.replaying.outcome.truth import Judging, find_things
 from sorter.replaying.outcome.witness import Witness
@@ -97,3 +98,6 @@ def _thresholds(rule: Rule) -> Iterator[tuple[str, float]]:
         for value in sorted({now, *others}):
             if value and (least or 0) <= value <= (most or np.inf):
                 yield key, value
+    if rule.min_novelty:
+        for value in sorted({rule.min_novelty, *defaults.NOVELTY_LIMITS}):
+            yield "min_novelty", value

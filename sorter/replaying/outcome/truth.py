@@ -1,6 +1,7 @@
 """The things that truly lie on a recorded belt, and where the rules mean each to go."""
 
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -165,6 +166,7 @@ def _bulk_rules(judging: Judging) -> list[Rule]:
             grade=r.grade,
             min_grade=r.min_grade,
             max_grade=r.max_grade,
+            min_novelty=r.min_novelty,
         )
         for r in judging.rules
         if not (r.sizes or r.max_confidence)
@@ -187,6 +189,7 @@ def _meant(
     label = max(counts, key=counts.__getitem__)
     label = label if counts[label] / area > judging.share else MIXED_NAME
     grade = {name: count / area for name, count in counts.items()}
-    item = SortedObject(0, label, counts, area, box, (0, 0), grade=grade, **shape)
+    novelty = math.inf if label == UNKNOWN_NAME else 0  # what is good does not depend on the limit
+    item = SortedObject(0, label, counts, area, box, (0, 0), grade=grade, novelty=novelty, **shape)
     action = judge(rules, item).action
     return UNDECIDED if label == UNKNOWN_NAME and action == ACCEPT else action
