@@ -2,12 +2,14 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 
 import sorter
 from sorter.settings.schema import Rule
 from sorter.sorting.novelty_doubts import novelty_doubts
+from sorter.sorting.rules import doubts_about
 from tests.rig.novelties import FAR, NEAR, ODD
 from tests.support import call_sorter
 
@@ -87,6 +89,14 @@ UNKNOWN, PEARS = Rule("reject", label="unknown"), Rule("reject", label="pear")
 )
 def test_labels_that_get_in_the_way_of_a_limit_are_told(rules, doubt):
     assert [doubt in text for text in novelty_doubts(rules)] == [True] * bool(doubt)
+
+
+def test_a_rule_on_unknown_pixels_alone_is_told_to_miss_foreign_pieces(novel):
+    model, by_pixels = sorter.load_model(novel.model), Rule("reject", contains="unknown")
+    [doubt] = doubts_about([by_pixels], model)
+    assert "min_novelty = 1" in doubt
+    assert not [*doubts_about([by_pixels, limit(1)], model)]
+    assert not [*doubts_about([by_pixels], replace(model, novelty_test=None))]
 
 
 @pytest.mark.slow

@@ -30,7 +30,9 @@ def test_the_live_page(page, belt, tmp_path):
             expect(page.locator("#state")).to_have_text("Sorting")
             expect(page.locator("h1")).to_have_text('line <b>"1"</b>')
             expect(page.locator("#legend")).to_contain_text(pear)
-            expect(page.locator("#rejects [data-air=fired]").first).to_have_text(f"{pear}no pears")
+            expect(page.locator("#rejects [data-air=fired]").first).to_have_text(
+                re.compile(rf"^{re.escape(pear)}no pearsnovelty 0\.\d\d$")
+            )
             expect(page.locator("#rate")).to_have_text(re.compile(r"^(2[5-9]|3[0-4])\d$"))
             page.wait_for_selector("#valves .open")
             page.hover("#picture", position={"x": 100, "y": 60})

@@ -42,6 +42,9 @@ export const duration = (seconds) => (seconds < 100 ? `${Math.round(seconds)} s`
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 export const count = (value) => Math.round(value).toLocaleString("en");
 export const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
+// Rounded up, so that a piece above the limit never shows 1.00.
+export const noveltyFigure = (novelty) => (Math.ceil(tidy(100 * novelty)) / 100).toFixed(2);
+export const noveltyText = ({ novelty }) => (typeof novelty === "number" ? `novelty ${noveltyFigure(novelty)}` : "");
 export const colour = ([red, green, blue]) => `rgb(${red} ${green} ${blue})`;
 
 export function swatch(rgb) {

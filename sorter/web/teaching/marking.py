@@ -44,6 +44,8 @@ def _as_marked(item: SortedObject, counts: dict[str, int]) -> SortedObject | Non
     belt = counts.pop(BACKGROUND_NAME, 0)
     if not (goods := {name: count for name, count in counts.items() if count}):
         return replace(item, label=BACKGROUND_NAME) if 2 * belt >= item.area else None
+    if item.novelty and goods.keys() <= item.counts.keys():  # the model has these classes
+        item = replace(item, novelty=0)
     most, total = max(goods, key=goods.__getitem__), sum(goods.values())
     if 2 * total >= item.area:
         name = most if goods[most] > defaults.WINNING_SHARE * total else MIXED_NAME

@@ -23,7 +23,10 @@ from sorter_models.model import Model
 MISSED = "missed"
 
 _DOUBTS = (MISSED, "astray", "against", UNKNOWN_NAME, MIXED_NAME, "outside", "unsure", None)
-_SHOWN = ("id", "label", "action", "rule", "area", "counts", "confidence", "values", "outside")
+_SHOWN = (
+    *("id", "label", "action", "rule", "area", "counts"),
+    *("confidence", "novelty", "values", "outside"),
+)
 _SURE = 0.8
 
 

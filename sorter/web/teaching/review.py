@@ -23,6 +23,7 @@ from sorter.web.teaching.workspace import Marks, Workspace
 from sorter_models.labels import BACKGROUND, UNKNOWN, label_names
 from sorter_models.model import Model
 from sorter_models.unknown.fitting import more_sensitive
+from sorter_models.unknown.novelty_fitting import scaled
 from sorter_models.values.scores import agreement
 
 Cell = tuple[str | None, str, str | None, str | None]  # marked, label, action and rule
@@ -168,7 +169,12 @@ def _model(lesson: Lesson, sensitivity: float) -> Model:
     if not model.unknown or sensitivity == 1:
         return model
     training = model.training | {"recipe": model.training["recipe"] | {"unknown": sensitivity}}
-    return replace(model, unknown=more_sensitive(model.unknown, sensitivity), training=training)
+    return replace(
+        model,
+        unknown=more_sensitive(model.unknown, sensitivity),
+        novelty_test=model.novelty_test and scaled(model.novelty_test, sensitivity),
+        training=training,
+    )
 
 
 @lru_cache(24)

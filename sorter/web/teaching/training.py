@@ -144,6 +144,7 @@ class _Training(logging.Handler):
             "finds_pieces": finds_pieces,
             "piece_pixels": model.pieces and model.pieces.typical_pixels,
             "has_unknown": bool(model.unknown),
+            "has_novelty": bool(model.novelty_test),
             "least_area": self._least_area(model),
             "warnings": self._warnings,
         }

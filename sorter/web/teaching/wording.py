@@ -17,6 +17,11 @@ _REMEDIES = {
     r", which `sorter info --json` lists": "; check its table under Values",
     r"train the model with --value or --values": "enter some under Values, and train again",
     r"with `outside = true`": 'with the condition "unlike those measured"',
+    r"train it again with a background, and without --unknown off": (
+        "mark some belt as background, and train again"
+    ),
+    r"with `min_novelty = 1`": 'with the condition "Its novelty is at least"',
+    r"use `contains` there": 'use the condition "It contains" there',
     r", or check the column that names them": "",
     r"\S*/laboratory\.csv, row \d+": "a laboratory value",
     GIVE_REFERENCES: "put its DARKREF_ and WHITEREF_ files beside it",

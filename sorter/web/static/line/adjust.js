@@ -18,18 +18,38 @@ const TUNING = {
   offset_mm: ["Nozzle offset, mm", 1],
   decision_margin_ms: ["Decision margin, ms", 1],
 };
+// Novelties have a long tail, so their slider is logarithmic, with 1 in the middle.
+const NOVELTY_TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10];
+const LINEAR = { toSlider: (value) => value, fromSlider: (place) => place };
+const LOGARITHMIC = { toSlider: Math.log10, fromSlider: (place) => +(10 ** place).toPrecision(2) };
 let previews = [];
+
+function noveltyTicks() {
+  const ticks = NOVELTY_TICKS.map((novelty) => {
+    const tick = element("span", {}, String(novelty));
+    tick.style.left = `${50 + 50 * Math.log10(novelty)}%`;
+    return tick;
+  });
+  return element("div", { className: "ticks quiet" }, ...ticks);
+}
+
+const byLabel = (heading, counts) => (counts.length ? [element("p", {}, `${heading}: ${counts.map(([label, n]) => `${count(n)} ${label}`).join(", ")}.`)] : []);
 
 function threshold(recipe, number, rule, key, value, written) {
   const isShare = /share|grade|confidence/.test(key);
+  const isNovelty = key === "min_novelty";
+  const { toSlider, fromSlider } = isNovelty ? LOGARITHMIC : LINEAR;
   const subject = { share: `share of ${rule.contains}`, pixels: `pixels of ${rule.contains}`, value: rule.value }[key.slice(4)];
   const label = `${subject ?? key.slice(4).replaceAll("_", " ")} ${key.startsWith("min") ? "from" : "up to"}`;
   const slider = element("input", { type: "range", className: "grow", ariaLabel: `Slide ${label}` });
   const [outcome, apply] = [element("p", { className: "outcome" }), element("button", { className: "primary", disabled: true }, "Apply")];
-  const [input, ...controls] = stepper(label, value, () => Number(slider.step), () => ((slider.value = input.value), look()));
+  const effects = element("div", { className: "effects" });
+  const stepOf = () => (!isNovelty ? Number(slider.step) : input.value < 2 ? 0.05 : 0.25);
+  const [input, ...controls] = stepper(label, value, stepOf, () => ((slider.value = toSlider(input.value)), look()));
   let [asking, again, ranged] = [false, false, false];
 
   function setRange([least, most]) {
+    if (isNovelty) return Object.assign(slider, { step: 0.01, min: -1, max: 1, value: toSlider(input.value) });
     [least, most] = isShare ? [0.01, 1] : [Math.min(least, value), Math.max(most, value)];
     const fine = 10 ** Math.floor(Math.log10((most - least || Math.abs(value) || 1) / 20));
     const step = /pixels|lines/.test(key) ? Math.max(1, fine) : fine;
@@ -44,24 +64,27 @@ function threshold(recipe, number, rule, key, value, written) {
     if ((again = asking) || input.value === "") return;
     asking = true;
     try {
-      const { objects, now, then, range } = await ask("/api/preview", { rule: number, key, value: input.value });
+      const { objects, now, then, more, fewer, range, doubts } = await ask("/api/preview", { rule: number, key, value: input.value });
       if (range && !(ranged && slider.matches(":active, :focus"))) (setRange(range), (ranged = true));
       const [share, own] = [percent(then.rejected, 1), `${percent(then.by_rule, 1)} by this rule`];
       const text = apply.disabled ? `${share} of the last ${count(objects)} objects are rejected; ${own}.` : `${share} of the last ${count(objects)} objects would be rejected, instead of ${percent(now.rejected, 1)}; ${own}.`;
       outcome.textContent = objects ? text : "No object has passed with this recipe yet.";
+      const cautions = doubts.map((doubt) => element("p", { className: "doubt sentence" }, `${doubt}.`));
+      effects.replaceChildren(...byLabel("Rejected as well", more), ...byLabel("No longer rejected", fewer), ...cautions);
     } catch (error) {
       outcome.textContent = error.message;
+      effects.replaceChildren();
     }
     asking = false;
     if (again) look();
   }
 
   setRange([value / 2, value * 2].sort((a, b) => a - b));
-  slider.oninput = () => ((input.value = slider.value), look());
+  slider.oninput = () => ((input.value = fromSlider(slider.value)), look());
   previews.push(look);
   const onsubmit = attempt(() => command({ do: "threshold", recipe, rule: String(number), key, value: Number(input.value) }));
   const own = element("small", { className: "quiet" }, written === value ? "" : `line.toml has ${written}`);
-  return element("form", { onsubmit }, element("div", { className: "row" }, element("span", { className: "grow" }, label), own), element("div", { className: "row" }, slider), element("div", { className: "row" }, ...controls, apply), outcome);
+  return element("form", { onsubmit }, element("div", { className: "row" }, element("span", { className: "grow" }, label), own), element("div", { className: "row" }, slider), isNovelty ? noveltyTicks() : "", element("div", { className: "row" }, ...controls, apply), outcome, effects);
 }
 
 function ruleCard(recipe, { rule, thresholds, written }, index) {

@@ -1,6 +1,6 @@
 // The belt and its figures, as they are now.
 import { airText, Belt } from "./belt.js";
-import { $, ask, count, element, loadPalette, percent, swatch } from "../shared.js";
+import { $, ask, count, element, loadPalette, noveltyText, percent, swatch } from "../shared.js";
 import { attempt } from "../commands.js";
 import { drawSpectra } from "./spectra.js";
 import { showValues, valuesText } from "./values.js";
@@ -79,7 +79,7 @@ function showRejects(objects) {
   const isKnown = ({ item }) => belt.air.has(item.id);
   for (const { item, picture } of belt.rejects.filter(isKnown).slice(-8)) {
     const air = belt.air.get(item.id);
-    const notes = [element("small", {}, item.rule), element("small", { className: "quiet" }, valuesText(item)), element("small", { className: "air" }, airText(air))];
+    const notes = [element("small", {}, item.rule), element("small", { className: "quiet" }, noveltyText(item)), element("small", { className: "quiet" }, valuesText(item)), element("small", { className: "air" }, airText(air))];
     const button = element("button", { ariaLabel: `Teach this ${item.label}`, disabled: !item.kept, onclick: teach(item.id) }, picture);
     const figure = element("figure", {}, button, element("figcaption", {}, item.label, ...notes));
     figure.dataset.air = air;

@@ -1,10 +1,10 @@
 // The open recording's pieces, with what decides which there are: sensitivity and least area.
-import { $, count, element, percent, stepper, swatch } from "../shared.js";
+import { $, count, element, noveltyFigure, noveltyText, percent, stepper, swatch } from "../shared.js";
 import { bringIntoView } from "./easel.js";
 import { actionPill, outlineOf } from "./picture.js";
 import { BELT, changeDraft, colourOf, onShow, page, saveLabels, show } from "./store.js";
 
-const PAGE = 40, THUMB = 128;
+const PAGE = 40, THUMB = 128, NEAREST = 3;
 let shown = PAGE, listed = [];
 
 export const figure = (value) => (value === null ? "too thin to measure" : String(+value.toPrecision(3)));
@@ -20,8 +20,9 @@ const DOUBTS = {
   unsure: ({ confidence }) => `Only ${percent(confidence)} sure.`,
 };
 
-export function pickAt([x, y]) {
-  const piece = page.review?.pieces.find(({ runs }) => runs?.some(([line, start, stop]) => line === y && start <= x && x < stop));
+export const pickAt = ([x, y]) => pick(page.review?.pieces.find(({ runs }) => runs?.some(([line, start, stop]) => line === y && start <= x && x < stop)));
+
+function pick(piece) {
   page.picked = piece?.id ?? null;
   if (piece && page.view === "values") return document.querySelector(`[data-number="${piece.number}"] input`)?.focus();
   if (piece) {
@@ -54,7 +55,7 @@ function correction(piece, name) {
 
 function card(piece) {
   const { id, label, action, rule, area, values, doubt, number, runs } = piece;
-  const facts = [number && `No. ${number}`, `${count(area)} pixels`, ...Object.entries(values ?? {}).map(([name, value]) => `${name} ${figure(value)}`)];
+  const facts = [number && `No. ${number}`, `${count(area)} pixels`, noveltyText(piece), ...Object.entries(values ?? {}).map(([name, value]) => `${name} ${figure(value)}`)];
   const onclick = () => ((page.picked = id), show(), bringIntoView(piece.box));
   const text = element("div", {}, element("b", {}, label), " ", action ? actionPill(action, rule ? `${action}: ${rule}` : action) : "", element("small", {}, facts.filter(Boolean).join(" · ")));
   if (doubt) text.append(element("small", { className: "doubt" }, DOUBTS[doubt](piece)));
@@ -63,6 +64,21 @@ function card(piece) {
   const made = element("section", { className: `piece${runs && id === page.picked ? " picked" : ""}` }, element("button", { onclick, ariaLabel: "Find it in the picture" }, thumbnail(piece)), text, ...buttons);
   Object.assign(made.dataset, { id, box: piece.box });
   return made;
+}
+
+// The limit is the lowest that a rule has, or else the model's own.
+function showNearest(pieces) {
+  const limits = (page.draft.rules ?? []).map((rule) => rule.min_novelty).filter((limit) => limit > 0);
+  const limit = limits.length ? Math.min(...limits) : 1;
+  const measured = pieces.filter(({ novelty }) => typeof novelty === "number").sort((a, b) => a.novelty - b.novelty);
+  const button = (piece) => {
+    const onclick = () => (pick(piece), bringIntoView(piece.box));
+    return element("button", { onclick, ariaLabel: `${piece.label}, ${noveltyText(piece)}` }, thumbnail(piece), noveltyFigure(piece.novelty));
+  };
+  const fill = (id, own) => $(id).replaceChildren(...(own.length ? own.map(button) : [element("span", { className: "quiet" }, "No piece")]));
+  fill("under-limit", measured.filter(({ novelty }) => novelty < limit).slice(-NEAREST));
+  fill("over-limit", measured.filter(({ novelty }) => novelty >= limit).slice(0, NEAREST));
+  [$("nearest").hidden, $("limit").textContent] = [!measured.length, limit];
 }
 
 $("sensitivity").oninput = () => changeDraft({ sensitivity: +(2 ** $("sensitivity").value).toPrecision(2) });
@@ -88,6 +104,7 @@ onShow(() => {
   const now = [review, picked, shown, sheet?.classes.length];
   if ((view !== "pieces" && review) || now.every((part, at) => part === listed[at])) return;
   listed = now;
+  showNearest(pieces);
   const more = element("button", { onclick: () => ((shown += PAGE), show()) }, `Show more of the other ${count(pieces.length - shown)}`);
   $("piece-list").replaceChildren(...pieces.slice(0, shown).map(card), ...(pieces.length > shown ? [more] : []));
 });

@@ -23,6 +23,7 @@ function conditions() {
   const [value] = Object.keys(lesson.values);
   all.push(["It contains…", { contains: lesson.classes.at(-1), min_share: 0.1 }]);
   if (value) all.push(["A value lies within…", { value, min_value: null, max_value: null }], ["It is unlike those measured", { outside: true }]);
+  if (lesson.has_novelty) all.push(["Its novelty is at least…", { min_novelty: 1 }]);
   all.push(["The model is unsure", { max_confidence: 0.8 }]);
   for (const [key, text] of Object.entries(SIZES)) {
     if (/_mm/.test(key) ? !state.has_belt : state.has_belt && /^(length|width)$/.test(key)) continue;

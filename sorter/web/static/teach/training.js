@@ -6,8 +6,12 @@ import { BELT, POST, PUT, api, changeDraft, onShow, page, reconsider, refresh, r
 import { FIELDS, by, grid, namesIn, total } from "./tables.js";
 
 const ROLES = { teach: "Teach", test: "Test", unused: "Leave out" };
-const FOREIGN = { name: "foreign body", contains: "unknown", min_share: 0.3, action: "reject" };
 let work = { running: false, warnings: [] };
+
+function proposedRules(lesson) {
+  const condition = lesson.has_novelty && !page.state.by_pixels ? { min_novelty: 1 } : { label: ["unknown"] };
+  return [{ name: "foreign body", ...condition, action: "reject" }];
+}
 
 export async function followTraining() {
   try {
@@ -18,12 +22,12 @@ export async function followTraining() {
   } finally {
     work.running = false;
   }
+  const isAsProposed = page.lesson && JSON.stringify(page.draft.rules) === JSON.stringify(proposedRules(page.lesson));
   Object.assign(page, { lesson: work.lesson, review: null, figures: null, picked: null });
   if (!page.lesson) return reconsider();
   $("goods").value = page.lesson.goods;
-  const byLabel = page.state.by_pixels || !page.lesson.finds_pieces;
-  if (page.draft.rules) reconsider();
-  else changeDraft({ rules: [byLabel ? { name: FOREIGN.name, label: ["unknown"], action: "reject" } : { ...FOREIGN }] });
+  if (page.draft.rules && !isAsProposed) reconsider();
+  else changeDraft({ rules: proposedRules(page.lesson) });
 }
 
 $("train").onclick = $("again").onclick = attempt(async () => {
