@@ -44,7 +44,7 @@ def evaluate(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Score a model: by pixel, after each vote, by object, and its values."""
+    """Score a model: by pixel, after each vote, by object, on foreign pieces, and its values."""
     import sorter
 
     inputs = options.labelled_inputs(
@@ -90,9 +90,22 @@ def _print_scores(scores: dict[str, Any]) -> None:
     print_table([("", "count", "accuracy", "kappa"), *rows])
     if scores["objects"]:
         print(f"Objects found on the empty belt: {scores['objects']['spurious']}")
+    if scores["foreign"]:
+        _print_foreign(scores["foreign"])
     print("\nBefore voting; rows are the truth:")
     matrix = zip(scores["classes"], scores["confusion"], strict=True)
     print_table([("", *scores["classes"]), *((name, *row) for name, row in matrix)])
     print()
     by_class = [(name, *map(row.get, _FIGURES)) for name, row in scores["per_class"].items()]
     print_table([("", *_FIGURES.values()), *by_class])
+
+
+def _print_foreign(scores: dict[str, Any]) -> None:
+    from sorter.teaching.foreign_scoring import limit_table
+
+    print("\nAs the limit of novelty varies; the model's own is 1:")
+    print_table(limit_table(scores))
+    if missed := scores["foreign_missed"]:
+        print(f"Foreign pieces that never became an object, so that no limit stops them: {missed}")
+    if not scores["foreign_pieces"]:
+        print("No piece is marked as foreign. Mark some with a class named 'foreign'.")

@@ -11,6 +11,7 @@ from sorter_models.preprocessing.context import spacing
 from sorter_models.sensor.bands import regions_of
 
 _SCREE_COMPONENTS = 20
+_NOVELTY_TICKS = (0.1, 0.2, 0.5, 1, 2, 5, 10)
 _CURVES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#882255", "#999933")
 
 
@@ -80,6 +81,26 @@ def agreement_chart(name: str, scores: dict[str, Any]) -> bytes:
         axis.legend(frameon=False, loc="upper left")
     axis.set(title=name, xlabel="measured", ylabel="predicted", aspect="equal")
     axis.grid(alpha=0.3)
+    return render_png(figure)
+
+
+def novelty_chart(pieces: list[dict[str, Any]]) -> bytes:
+    """The shares of the foreign and of the good pieces whose novelty reaches each limit."""
+    figure = new_figure(7, 3.8)
+    axis = figure.subplots()
+    limits = np.geomspace(_NOVELTY_TICKS[0], _NOVELTY_TICKS[-1], 801)
+    for is_foreign, name in ((True, "foreign pieces stopped"), (False, "good pieces lost")):
+        novelties = np.sort([p["novelty"] or 0 for p in pieces if p["foreign"] == is_foreign])
+        if count := len(novelties):
+            shares, colour = 1 - np.searchsorted(novelties, limits) / count, _CURVES[is_foreign]
+            axis.semilogx(limits, shares, color=colour, lw=2, label=f"{name}, of {count:,}")
+    axis.axvline(1, color="grey", linestyle=":", label="the model's own limit")
+    axis.set(xlabel="limit of novelty", ylabel="share of the pieces", ylim=(-0.03, 1.03))
+    axis.set(xlim=limits[[0, -1]], xticks=_NOVELTY_TICKS, xticklabels=_NOVELTY_TICKS)
+    axis.yaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
+    axis.minorticks_off()
+    axis.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", frameon=False, ncols=3, fontsize=9)
     return render_png(figure)
 
 

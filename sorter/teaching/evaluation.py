@@ -18,6 +18,7 @@ from sorter.settings.schema import Sorting
 from sorter.sorting.engine import pieces_for
 from sorter.sorting.objects import SortedObject
 from sorter.sorting.pipeline import Pipeline
+from sorter.teaching.foreign_scoring import ForeignTally
 from sorter.teaching.labelled import (
     Classes,
     Labelled,
@@ -34,11 +35,20 @@ from sorter_drivers.staging import staged_file
 from sorter_drivers.tables.library import Library
 from sorter_models.arrays import Array
 from sorter_models.labelling.pixel_labeller import label_spectra
-from sorter_models.labels import BACKGROUND, BACKGROUND_NAME, MIXED_NAME, UNKNOWN, label_names
+from sorter_models.labels import (
+    BACKGROUND,
+    BACKGROUND_NAME,
+    MIXED_NAME,
+    UNKNOWN,
+    UNKNOWN_NAME,
+    label_names,
+)
 from sorter_models.model import Model, adapter_for
 from sorter_models.votes.shapes import paint
 
 log = logging.getLogger("sorter")
+
+_FOREIGN_NAME = "foreign"  # for a model that measures novelty, another word for unknown
 
 
 @user_errors()
@@ -67,6 +77,8 @@ def evaluate(
     recordings = dict.fromkeys([*(item.recording for item in inputs), *sources.recordings])
     check_fit(model, recordings, sources.libraries)
     tally = Tally(model.classes, _untaught(model, inputs, shelves), share)
+    pieces = pieces_for(model, object_pixels) if inputs else None
+    foreign = ForeignTally(tally.names, model.classes, min_pixels, pieces)
     for path, library in shelves.items():
         with user_errors(path):
             _score_library(model, library, tally)
@@ -87,8 +99,9 @@ def evaluate(
             if model.foreground.kind == "none":
                 images = {"pixels": images["pixels"]}
             else:
-                pieces = pieces_for(model, object_pixels)
                 tally.add_objects(truth, found, objects, min_pixels, pieces)
+            if model.novelty_test:
+                foreign.add(item.recording.name, truth, found, objects)
             if item.belt_is_inferred:  # a threshold's guess at the belt would flatter the score
                 truth[truth == BACKGROUND] = UNLABELLED
             tally.add_pixels(truth, images)
@@ -96,6 +109,7 @@ def evaluate(
                 pictures.append(_picture(model, item.recording, truth, images, found))
         sorting = Sorting(min_pixels, window, share, object_pixels=object_pixels)
         scores = tally.to_dict() | {
+            "foreign": foreign.to_dict(),
             "values": score_values(model, sources, sorting, progress),
             "method": model.method,
             "recordings": sources.file_names(recordings),
@@ -110,35 +124,44 @@ def evaluate(
 
 
 def _score_library(model: Model, library: Library, tally: Tally) -> None:
-    folded = [name.casefold() for name in tally.names]
     spectra = np.concatenate(list(library.spectra.values()))
     if adapter := adapter_for(model, spectra.shape[1], library.wavelengths_nm, of_library=True):
         spectra = adapter.apply(spectra)
-    truth = [folded.index(name.casefold()) for name, rows in library.spectra.items() for _ in rows]
-    tally.add_spectra(np.array(truth), label_spectra(model, spectra))
+    counts = [len(rows) for rows in library.spectra.values()]
+    truth = np.repeat(_indices(library.spectra, tally.names), counts)
+    tally.add_spectra(truth, label_spectra(model, spectra))
 
 
 def _untaught(model: Model, inputs: list[Labelled], shelves: dict[Path, Library]) -> list[str]:
     """The inputs' classes that the model lacks."""
     known = {name.casefold() for name in (*label_names(model.classes).values(), MIXED_NAME)}
+    known |= {_FOREIGN_NAME} if model.novelty_test else set()
     given = dict.fromkeys(name for item in inputs for name in item.mask.names)
     given |= dict.fromkeys(name for library in shelves.values() for name in library.spectra)
     untaught = [name for name in given if name.casefold() not in known]
     if untaught and set(untaught) >= set(given) - {BACKGROUND_NAME}:
+        hint = f". Name foreign material {_FOREIGN_NAME!r}" if model.novelty_test else ""
         raise SorterError(
             f"the model knows {', '.join(model.classes)}, and the input has only "
-            f"{', '.join(untaught)}; use the same class names, with --mask-names for a PNG"
+            f"{', '.join(untaught)}; use the same class names, with --mask-names for a PNG{hint}"
         )
     if untaught:
         log.warning(
-            "the model was not taught %s; those pixels count as errors", ", ".join(untaught)
+            "the model was not taught %s; those pixels count as errors%s",
+            ", ".join(untaught),
+            ", and those pieces as foreign material" if model.novelty_test and inputs else "",
         )
     return untaught
 
 
+def _indices(given: Iterable[str], names: tuple[str, ...]) -> list[int]:
+    folded = {name.casefold(): index for index, name in enumerate(names)}
+    folded.setdefault(_FOREIGN_NAME, folded[UNKNOWN_NAME])
+    return [folded[name.casefold()] for name in given]
+
+
 def _truth(item: Labelled, names: tuple[str, ...]) -> Array:
-    folded = [name.casefold() for name in names]
-    indices = [UNLABELLED, *(folded.index(name.casefold()) for name in item.mask.names)]
+    indices = [UNLABELLED, *_indices(item.mask.names, names)]
     truth: Array = np.array(indices, np.int16)[item.mask.labels]
     return truth
 

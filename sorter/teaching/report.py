@@ -6,7 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sorter.pictures.charts import agreement_chart, scree_chart, spectra_chart
+from sorter.pictures.charts import agreement_chart, novelty_chart, scree_chart, spectra_chart
+from sorter.teaching.foreign_scoring import limit_table
 from sorter.teaching.scoring import STAGES, stages_in
 from sorter_models.model import Model
 from sorter_models.sensor.bands import describe_bands
@@ -25,6 +26,8 @@ def render_report(model: Model, scores: dict[str, Any], pictures: Sequence[bytes
         scores=scores,
         stages=[(STAGES[key], stage) for key, stage in stages_in(scores).items()],
         values=[(name, own, agreement_chart(name, own)) for name, own in scores["values"].items()],
+        limits=scores["foreign"] and limit_table(scores["foreign"]),
+        novelty=scores["foreign"] and novelty_chart(scores["foreign"]["pieces"]),
         spectra=spectra_chart(model),
         scree=scree_chart(model),
         pictures=pictures,

@@ -27,6 +27,14 @@ def stages_in(scores: dict[str, Any]) -> dict[str, dict[str, Any]]:
     return {key: stage for key, stage in stages.items() if stage and "accuracy" in stage}
 
 
+def true_objects(truth: Array, min_pixels: int, pieces: Pieces | None) -> Integers:
+    """Numbers the components of a truth's goods from 1 or, with `pieces`, the pieces of those."""
+    from skimage.measure import label
+
+    goods = truth.clip(0, UNKNOWN - 1).astype(np.uint8)
+    return split_image(goods, pieces, min_pixels) if pieces else label(goods > 0, connectivity=2)
+
+
 class Tally:
     """Adds up recordings. Truth images hold indices into `names`, or `UNLABELLED`."""
 
@@ -54,21 +62,17 @@ class Tally:
         min_pixels: int,
         pieces: Pieces | None,
     ) -> None:
-        """A true object gets the label of the one that covers most of it. `found` has ids plus 1.
+        """A true object gets the label of the one that covers most of it.
 
-        It is a component of the mask or, for a model that splits, a piece of one.
+        `found` has ids plus 1.
         """
-        from skimage.measure import label, regionprops
+        from skimage.measure import regionprops
 
         verdicts = np.array([BACKGROUND, *(self.names.index(item.label) for item in objects)])
         for region in regionprops(found):
             self._spurious += bool(truth[tuple(region.coords.T)].max() == BACKGROUND)
-        goods = truth.clip(0, UNKNOWN - 1).astype(np.uint8)
-        true = (
-            split_image(goods, pieces, min_pixels) if pieces else label(goods > 0, connectivity=2)
-        )
         pairs = []
-        for region in regionprops(true):
+        for region in regionprops(true_objects(truth, min_pixels, pieces)):
             if region.area >= min_pixels:
                 where = tuple(region.coords.T)
                 verdict = int(np.bincount(verdicts[found[where]]).argmax())
