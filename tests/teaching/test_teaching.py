@@ -78,4 +78,4 @@ def test_the_report_stands_alone_and_names_stay_text(belt, tmp_path):
     assert "<script" not in page
     assert "&lt;script&gt;alert(1)" in page
     assert names[2] in page
-    assert page.count("src=") == page.count('src="data:image/png;base64,') == 3
+    assert page.count("src=") == page.count('src="data:image/png;base64,') == 4

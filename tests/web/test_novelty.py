@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 import sorter
+from sorter.settings.schema import Rule
+from sorter.wire.control import Save, ask, find_state
 from tests.rig.novelties import NAMES, ODD
 from tests.rig.teaching import copy_into, teaching
 from tests.rig.web import request, running, write_line
@@ -77,7 +79,12 @@ def test_an_operator_sees_what_would_go_and_moves_the_limit(panel, novel, belt, 
         page.goto("about:blank")
 
     [recording] = (tmp_path / "recordings").rglob("*.events.jsonl")
-    sorter.replay(recording.with_suffix("").with_suffix(".hdr"), out=tmp_path / "out")
+    header = recording.with_suffix("").with_suffix(".hdr")
+    assert (
+        "novelty that this model lacks"
+        in call_sorter("replay", header, "--model", belt.model).stderr
+    )
+    sorter.replay(header, out=tmp_path / "out")
     live, again = (
         [(item["novelty"], item["action"]) for item in read_rows(file)]
         for file in (log, tmp_path / "out/objects.jsonl")
@@ -85,6 +92,14 @@ def test_an_operator_sees_what_would_go_and_moves_the_limit(panel, novel, belt, 
     assert again == live
     with running(tmp_path, port):
         assert "min_novelty = 4.0" in control("status").stdout
+        ask(
+            find_state(config), Save("strict", str(novel.model), (Rule("reject", min_novelty=0.5),))
+        )
+        control("recipe", "strict")
+    [summary] = json.loads(
+        call_sorter("replay", novel.scan, "--config", config, "--recipe", "strict", "--json").stdout
+    )
+    assert summary["objects_by_action"] == {"accept": 2, "reject": 3}
 
 
 @pytest.mark.slow
