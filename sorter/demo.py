@@ -28,16 +28,17 @@ from sorter_drivers.lines import block_spans
 from sorter_drivers.scratch import scratch_folder
 from sorter_drivers.simulator.air import NozzleBar
 from sorter_drivers.simulator.belt import SimulatedBelt
-from sorter_drivers.simulator.scenes import find_scene
+from sorter_drivers.simulator.scenes import FOREIGN, find_scene
 from sorter_drivers.staging import staged_folder
 from sorter_drivers.valves.simulated import read_pulses
+from sorter_models.labels import UNKNOWN_NAME
 
 _TRAINING_LINES = 1500
 _MAX_SECONDS = 3600
 _MATCH_PIXELS = 8  # between the centroids of a true object and the one found for it
 _DISTANCE_MM, _CHANNELS, _VALVE_DELAY_MS = 200, 64, 3
 _LESSON_COVER, _BELT_COVER = 0.2, 0.35  # the lesson has shadows too, and many pieces alone
-_BRUISED_SHARE = 0.05
+_BRUISED_SHARE, _FOREIGN_SHARE = 0.05, 0.08  # of a fruit's area, and of the pieces
 _IRON, _CUT_OFF = ["hematite", "goethite", "magnetite"], 0.5
 
 _LINE = f"""\
@@ -50,6 +51,7 @@ kind = "simulator"
 scene = "{{scene.name}}"
 blended = {{scene.blended_share}}
 cover = {{scene.cover}}
+foreign = {{scene.foreign_share}}
 lines_per_second = {{scene.lines_per_second}}
 
 [belt]  # a pixel, and a line, is 1 mm
@@ -63,6 +65,11 @@ valve_delay_ms = {_VALVE_DELAY_MS}
 cover = 0.5  # air on the middle half of a piece spares its neighbours
 
 [[rules]]
+name = "foreign body"
+min_novelty = 1
+action = "reject"
+
+[[rules]]
 {{rule}}
 action = "reject"
 """
@@ -73,21 +80,33 @@ class _Job:
     unwanted: str
     rule: str
     applies: Callable[[dict[str, Any]], bool]  # to an object's truth
+    rows: Callable[[dict[str, Any]], dict[str, int]]  # its area in each row of the closing table
     training: dict[str, Any]
     blended_share: float = 0  # on the belt that is sorted; it learns from pure objects
+
+
+def _is_bruised(truth: dict[str, Any]) -> bool:
+    return bool(truth["counts"]["bruise"] >= _BRUISED_SHARE * truth["area"])
+
+
+def _fruit_row(truth: dict[str, Any]) -> dict[str, int]:
+    """A fruit goes to a bin as a whole, so its sound skin counts with its bruise."""
+    return {"bruised fruit" if _is_bruised(truth) else f"sound {truth['label']}": truth["area"]}
 
 
 _JOBS = {
     "fruit": _Job(
         "bruised fruit",
         f'name = "bruised"\ncontains = "bruise"\nmin_share = {_BRUISED_SHARE}',
-        lambda truth: truth["counts"]["bruise"] >= _BRUISED_SHARE * truth["area"],
+        _is_bruised,
+        _fruit_row,
         {"classifier": "gml"},
     ),
     "ore": _Job(
         f"rock with under {_CUT_OFF:.0%} of iron minerals",
         f'name = "low grade"\ngrade = {json.dumps(_IRON)}\nmax_grade = {_CUT_OFF}',
         lambda truth: _iron(truth) < _CUT_OFF,
+        lambda truth: truth["counts"],
         {"classifier": "gml", "grade": "auto"},
         blended_share=0.7,
     ),
@@ -110,6 +129,8 @@ class DemoScore:
     sugar_errors: list[float] = field(default_factory=list)
     hits: int = 0
     misses: int = 0
+    foreign_hits: int = 0
+    foreign_misses: int = 0
     good_hit: int = 0
     bins: dict[str, Any] = field(default_factory=dict)  # as in the summary of a replay
 
@@ -129,7 +150,7 @@ def run_demo(
     scene = find_scene(scene_name)
     job, rate = _JOBS[scene.name], scene.lines_per_second
     belt = SimulatedBelt(
-        find_scene(scene.name, job.blended_share, _BELT_COVER),
+        find_scene(scene.name, job.blended_share, _BELT_COVER, _FOREIGN_SHARE),
         seed=2,
         lines=math.ceil(seconds * rate),
     )
@@ -198,21 +219,22 @@ def _score_labels(score: DemoScore, belt: SimulatedBelt, folder: Path) -> None:
     centroids = np.array([item["centroid"] for item in found]).reshape(-1, 2)
     matched = set()
     for truth in belt.objects():
+        is_goods = truth["label"] != FOREIGN
         score.true_objects += 1
         distances = np.hypot(*(centroids - truth["centroid"]).T)
         if (distances < _MATCH_PIXELS).any():
             matched.add(nearest := int(distances.argmin()))
-            score.right_objects += found[nearest]["label"] == truth["label"]
-            if found[nearest]["grade"]:
-                score.grade_errors.append(abs(_iron(found[nearest]) - _iron(truth)))
-            if found[nearest]["values"] and not found[nearest]["outside"]:
-                score.sugar_errors.append(
-                    found[nearest]["values"]["sugar"] - truth["values"]["sugar"]
-                )
+            item = found[nearest]
+            score.right_objects += item["label"] == (truth["label"] if is_goods else UNKNOWN_NAME)
+            if is_goods and item["grade"]:
+                score.grade_errors.append(abs(_iron(item) - _iron(truth)))
+            if is_goods and item["values"] and not item["outside"]:
+                score.sugar_errors.append(item["values"]["sugar"] - truth["values"]["sugar"])
     score.spurious_objects = len(found) - len(matched)
     goods = right = 0
     for span in block_spans(belt):
         expected = belt.truth(span.start, span.stop) - 1  # the mask counts the belt as 1
+        expected[expected == 1 + belt.scene.classes.index(FOREIGN)] = 0
         labels = read_labels(folder / "pixels.hdr", span.start, span.stop)
         goods += int(np.count_nonzero(expected))
         right += int(np.count_nonzero((labels == expected) & (expected > 0)))
@@ -226,14 +248,22 @@ def _score_air(score: DemoScore, belt: SimulatedBelt, job: _Job, valve_log: Path
     air = bar.blow(read_pulses(valve_log), lambda t_us: (t_us - first_us) * rate / 1e6, belt.lines)
     truths = list(belt.objects())
     hit = np.array([bar.hits_centre(air, truth["centroid"]) for truth in truths], bool)
-    unwanted = np.array([job.applies(truth) for truth in truths], bool)
-    score.hits, score.misses, score.good_hit = (
-        int(some.sum()) for some in (unwanted & hit, unwanted & ~hit, hit & ~unwanted)
+    foreign = np.array([truth["label"] == FOREIGN for truth in truths], bool)
+    unwanted = np.array([job.applies(truth) for truth in truths], bool) & ~foreign
+    score.hits, score.misses = int(np.sum(unwanted & hit)), int(np.sum(unwanted & ~hit))
+    score.foreign_hits, score.foreign_misses = (
+        int(np.sum(foreign & hit)),
+        int(np.sum(foreign & ~hit)),
     )
-    classes, actions = belt.scene.classes, np.where(hit, REJECT, ACCEPT)
-    areas = np.reshape([[*truth["counts"].values()] for truth in truths], (-1, len(classes)))
+    score.good_hit, actions = int(np.sum(hit & ~unwanted & ~foreign)), np.where(hit, REJECT, ACCEPT)
+    own = [{FOREIGN: t["area"]} if t["label"] == FOREIGN else job.rows(t) for t in truths]
+    names = {name for row in own for name in row}
+    classes = tuple(sorted(names, key=lambda name: (name == FOREIGN, name == job.unwanted, name)))
+    areas = np.reshape(
+        [[row.get(name, 0) for name in classes] for row in own], (len(own), len(classes))
+    )
     rows, pixels = np.reshape([truth["centroid"] for truth in truths], (-1, 2)).T
-    things = Things(classes, areas, rows, pixels, np.where(unwanted, REJECT, ACCEPT))
+    things = Things(classes, areas, rows, pixels, np.where(unwanted | foreign, REJECT, ACCEPT))
     score.bins = {
         "outcome": bins.shares_by_class(things, actions, (ACCEPT, REJECT)),
         "figures": bins.figures(things, actions, float(air.sum()) / rate),

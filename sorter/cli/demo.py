@@ -44,6 +44,7 @@ def demo(
         print(f"  sugar measured in {len(errors)} of them, with an RMSE of {error:.2f} Brix")
     print(f"  objects found on the empty belt: {score.spurious_objects}")
     print(f"  {score.unwanted}: {score.hits} hit by air, {score.misses} missed")
+    print(f"  foreign pieces: {score.foreign_hits} stopped, {score.foreign_misses} missed")
     print(f"  good objects blown off: {score.good_hit}")
     print(f"\nPicture: {out / 'preview.png'}")
     print_outcome(**score.bins)

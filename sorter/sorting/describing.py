@@ -123,9 +123,7 @@ class Describer:
             readings = readings or (
                 self._meter.read(runs, len(rows)) if self._meter else [Reading()] * len(rows)
             )
-            return [
-                with_novelty(*pair, self._share) for pair in zip(objects, readings, strict=True)
-            ]
+            return [with_novelty(*pair) for pair in zip(objects, readings, strict=True)]
         return objects
 
     def _continued_by(self, rest: _Part) -> list[_Part]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from sorter.settings.schema import Rule
+from sorter_models.labels import UNKNOWN_NAME
 
 if TYPE_CHECKING:
     from sorter.sorting.objects import SortedObject
@@ -39,7 +40,7 @@ def measure(rule: Rule, key: str, item: "SortedObject") -> float | None:
     """What the threshold `key` is compared with."""
     match what := key[4:]:
         case "share" | "pixels":
-            return item.counts.get(rule.contains or "", 0) / (item.area if what == "share" else 1)
+            return _contained(rule, item) / (item.area if what == "share" else 1)
         case "grade":
             return sum((item.grade or {}).get(name, 0) for name in rule.graded)
         case "confidence":
@@ -51,11 +52,18 @@ def measure(rule: Rule, key: str, item: "SortedObject") -> float | None:
     return _SIZES[what](item)
 
 
+def _contained(rule: Rule, item: "SortedObject") -> int:
+    """In pixels. A piece that is unknown as a whole may have no pixel that is so by itself."""
+    if rule.contains == UNKNOWN_NAME and (item.novelty or 0) > 1:
+        return item.area
+    return item.counts.get(rule.contains or "", 0)
+
+
 def _matches(rule: Rule, item: "SortedObject") -> bool:
     if rule.label is not None and item.label not in rule.labels:
         return False
     if rule.contains:
-        count = item.counts.get(rule.contains, 0)
+        count = _contained(rule, item)
         if count < (rule.min_pixels or 1) or count / item.area < (rule.min_share or 0):
             return False
     grade = sum((item.grade or {}).get(name, 0) for name in rule.graded)

@@ -39,15 +39,10 @@ def _other_rules_doubts(number: int, rules: Sequence[Rule], limit: float) -> Ite
         if rule.min_novelty is not None:
             continue
         is_in_the_way = limit > 1 if rule.action == action else other < number and limit >= 1
-        if UNKNOWN_NAME in rule.labels and not rule.sizes and is_in_the_way:
+        if UNKNOWN_NAME in (*rule.labels, rule.contains) and not rule.sizes and is_in_the_way:
             yield (
                 f"rule {other} takes the pieces with a novelty above 1, as they are labelled "
                 f"unknown. To let rule {number} decide about them, take unknown out of rule {other}"
-            )
-        elif rule.contains == UNKNOWN_NAME and rule.action == action and limit > 1:
-            yield (
-                f"rule {other} still takes pieces with a novelty under {limit:g}, "
-                "if they contain enough unknown pixels"
             )
         elif rule.labels and UNKNOWN_NAME not in rule.labels:
             by_class.append(str(other))

@@ -16,6 +16,8 @@ from sorter_models.votes.shapes import Shape
 
 OUTSIDE = "outside"  # the last of the flags
 
+_MOST_UNKNOWN_SHARE = 0.3  # of a piece's pixels; with so many, its novelty is 1
+
 
 @dataclass(frozen=True)
 class SortedObject:
@@ -133,11 +135,11 @@ def with_measures(item: SortedObject, sums: Floats, model: Model) -> SortedObjec
     return changed(item, **changes)
 
 
-def with_novelty(item: SortedObject, reading: Reading, share: float) -> SortedObject:
-    """A piece is also at the limit where its unknown pixels just reach the winning `share`."""
-    by_pixels = item.counts.get(UNKNOWN_NAME, 0) / item.area / share
+def with_novelty(item: SortedObject, reading: Reading) -> SortedObject:
+    """An inclusion leaves the median as it is, so unknown pixels count too."""
+    by_pixels = item.counts.get(UNKNOWN_NAME, 0) / item.area / _MOST_UNKNOWN_SHARE
     novelty = math.ceil(1000 * max(reading.novelty, by_pixels)) / 1000
     if novelty <= 1 or item.label == UNKNOWN_NAME:
         return changed(item, novelty=novelty)
-    confidence = round(reading.novel_cells / max(reading.cells, 1), 4)
-    return changed(item, novelty=novelty, label=UNKNOWN_NAME, confidence=confidence)
+    share = max(reading.novel_cells / max(reading.cells, 1), by_pixels * _MOST_UNKNOWN_SHARE)
+    return changed(item, novelty=novelty, label=UNKNOWN_NAME, confidence=round(share, 4))

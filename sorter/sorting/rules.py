@@ -118,6 +118,13 @@ def check_rules(
                 f"rule {number}: `min_novelty` needs a model that measures novelty, and this one "
                 "does not; train it again with a background, and without --unknown off"
             )
+    names_unknown = any(UNKNOWN_NAME in rule.labels for rule in rules)
+    if names_unknown and model.novelty_test and ejector and ejector.by_lines:
+        log.warning(
+            'mode = "%s" fires at unknown pixels only, so a piece that is unknown as a whole may '
+            'get no air. To stop such pieces, use mode = "objects"',
+            ejector.mode,
+        )
     for doubt in doubts_about(rules, model):
         log.warning("%s", doubt)
 
@@ -127,12 +134,6 @@ def doubts_about(rules: Sequence[Rule], model: Model) -> Iterator[str]:
         if UNKNOWN_NAME in (*rule.labels, rule.contains) and not model.unknown:
             yield f"rule {number} is about unknown material, which this model does not detect"
     yield from novelty_doubts(rules)
-    takes_novel = any(rule.min_novelty or UNKNOWN_NAME in rule.labels for rule in rules)
-    if model.novelty_test and not takes_novel and any(r.contains == UNKNOWN_NAME for r in rules):
-        yield (
-            "a foreign piece may have no unknown pixels, and then no rule here stops it. "
-            "Add a rule with `min_novelty = 1`"
-        )
     said = {rule.value for rule in rules if rule.outside}
     has_last_resort = any(set(msgspec.to_builtins(rule)) <= {"action", "name"} for rule in rules)
     if not (None in said or has_last_resort):

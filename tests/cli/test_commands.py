@@ -59,6 +59,10 @@ def test_the_demo_ends_with_its_score_and_picture(tmp_path):
     assert right >= 0.9 * total > 10
     assert float(re.search(r"RMSE of (.*) Brix", printed)[1]) < 0.5
     assert int(re.search(r"(\d+) hit by air", printed)[1]) > 0
+    assert int(re.search(r"foreign pieces: (\d+) stopped", printed)[1]) > 0
+    rejected = dict(re.findall(r"^  (\w[\w ]*?) +[\d.]+% +([\d.]+)%$", printed, re.MULTILINE))
+    assert float(rejected["bruised fruit"]) > 50 > float(rejected["sound tomato"])
+    assert float(rejected["foreign"]) > 0
     assert "simulated" in printed
     assert (tmp_path / re.search(r"Picture: (.*)", printed)[1]).is_file()
 

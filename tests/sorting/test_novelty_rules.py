@@ -2,14 +2,13 @@
 
 import csv
 import json
-from dataclasses import replace
 
 import pytest
 
 import sorter
-from sorter.settings.schema import Rule
+from sorter.settings.schema import Ejector, Rule
 from sorter.sorting.novelty_doubts import novelty_doubts
-from sorter.sorting.rules import doubts_about
+from sorter.sorting.rules import check_rules, judge
 from tests.rig.novelties import FAR, NEAR, ODD
 from tests.support import call_sorter
 
@@ -79,7 +78,7 @@ UNKNOWN, PEARS = Rule("reject", label="unknown"), Rule("reject", label="pear")
         ([UNKNOWN, limit(2)], "take unknown out of rule 1"),
         ([Rule("check", label="unknown"), limit(1)], "take unknown out of rule 1"),
         ([limit(2), Rule("check", label="unknown"), PEARS], None),
-        ([limit(2), Rule("reject", contains="unknown")], "enough unknown pixels"),
+        ([limit(2), Rule("reject", contains="unknown")], "take unknown out of rule 2"),
         ([limit(2), PEARS], "does not match the label of rule 2"),
         ([limit(2), Rule("reject", contains="pear")], None),
         ([limit(2, label="pear")], "no piece with a novelty above 1"),
@@ -91,12 +90,18 @@ def test_labels_that_get_in_the_way_of_a_limit_are_told(rules, doubt):
     assert [doubt in text for text in novelty_doubts(rules)] == [True] * bool(doubt)
 
 
-def test_a_rule_on_unknown_pixels_alone_is_told_to_miss_foreign_pieces(novel):
-    model, by_pixels = sorter.load_model(novel.model), Rule("reject", contains="unknown")
-    [doubt] = doubts_about([by_pixels], model)
-    assert "min_novelty = 1" in doubt
-    assert not [*doubts_about([by_pixels, limit(1)], model)]
-    assert not [*doubts_about([by_pixels], replace(model, novelty_test=None))]
+@pytest.mark.parametrize(
+    ("novelty", "action"), [(1.2, "reject"), (0.9, "accept"), (None, "accept")]
+)
+def test_a_rule_on_unknown_pixels_takes_a_piece_that_is_unknown_as_a_whole(novelty, action):
+    item = sorter.SortedObject(0, "pear", {"pear": 90}, 90, (0, 0, 9, 9), (5, 5), novelty=novelty)
+    assert judge([Rule("reject", contains="unknown", min_share=0.3)], item).action == action
+
+
+def test_firing_by_pixels_is_told_to_miss_pieces_that_are_unknown_as_a_whole(novel, caplog):
+    ejector = Ejector(nozzle_distance_mm=100, channels=4, mode="patches")
+    check_rules([UNKNOWN], sorter.load_model(novel.model), ejector)
+    assert "may get no air" in caplog.text
 
 
 @pytest.mark.slow
