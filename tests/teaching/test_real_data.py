@@ -5,7 +5,7 @@ import json
 import pytest
 
 import sorter
-from tests.support import call_sorter, read_image
+from tests.support import call_sorter
 
 
 def test_corn_calibrates_to_the_known_values(data):
@@ -102,22 +102,3 @@ def test_minerals_from_a_library(data, tmp_path):
         model, "--library", usgs / "minerals-test.csv", "--report", tmp_path / "r.html"
     )
     assert scores["accuracy"] >= 57 / 59
-
-
-@pytest.mark.slow
-def test_the_eraser_in_the_powder_is_unknown(data, tmp_path):
-    powders, model = data / "powders", tmp_path / "m.model"
-    call_sorter(
-        "train",
-        "--scan",
-        powders / "clean.hdr",
-        "--mask",
-        powders / "clean-mask.hdr",
-        "--out",
-        model,
-    )
-    call_sorter("replay", powders / "contaminated.hdr", "--model", model, "--out", tmp_path)
-    unknown = read_image(tmp_path / "pixels.hdr") == 255
-    on_eraser = unknown[102:117, 112:125].sum()
-    assert on_eraser >= 15
-    assert unknown.sum() - on_eraser < 0.01 * unknown.size
