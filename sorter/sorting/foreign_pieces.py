@@ -9,7 +9,7 @@ from sorter.sorting.objects import SortedObject
 from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.labels import UNKNOWN, UNKNOWN_NAME
 from sorter_models.sensor.binning import CELL
-from sorter_models.unknown.novelty_meter import NoveltyMeter, Reading
+from sorter_models.unknown.novelty_meter import NoveltyMeter, Reading, piece_novelty
 from sorter_models.votes import records
 from sorter_models.votes.components import Decisions
 from sorter_models.votes.foreign_parts import (
@@ -20,6 +20,7 @@ from sorter_models.votes.foreign_parts import (
 )
 
 _LEAST_SHARE = 0.01  # of a clump's cells; fewer of one kind are strays
+_LEAST_UNKNOWN_PIXELS = 60
 _LEAST_CLUMP = 1.2  # times a typical piece's area; splitting has left what is smaller whole
 
 _Object = tuple[Integers, Floats, Integers, Reading]  # its record, sums and runs
@@ -49,13 +50,13 @@ class ForeignPieces:
         """Clumps of foreign and good pieces are replaced by their parts."""
         runs = decisions.runs
         readings = self.meter.read(runs, len(decisions.objects))
-        if not any(map(_is_of_both_kinds, readings)):
+        are_mixed = [*map(self._may_be_of_both_kinds, decisions.objects, readings)]
+        if not any(are_mixed):
             return decisions, readings
         found: list[_Object] = []
         for index, (record, reading) in enumerate(zip(decisions.objects, readings, strict=True)):
             whole = (record, decisions.sums[index], runs[runs[:, 0] == index], reading)
-            is_clump = _is_of_both_kinds(reading) and record[records.AREA] >= self._least_area
-            found += (is_clump and self._parts_of(*whole[:3])) or [whole]
+            found += (are_mixed[index] and self._parts_of(*whole[:3])) or [whole]
         objects, sums, parts, each = zip(*found, strict=True)
         for index, part in enumerate(parts):
             part[:, 0] = index
@@ -76,6 +77,14 @@ class ForeignPieces:
             for pixels, labels in self._unpainted.pop(line, ()):
                 voted[row, pixels] = labels
 
+    def _may_be_of_both_kinds(self, record: Integers, reading: Reading) -> bool:
+        least = max(LEAST_CELLS, _LEAST_SHARE * reading.cells)
+        return bool(
+            (reading.novel_cells >= least or record[-1] >= _LEAST_UNKNOWN_PIXELS)
+            and reading.cells - reading.novel_cells >= least
+            and record[records.AREA] >= self._least_area
+        )
+
     def _parts_of(self, record: Integers, sums: Floats, runs: Integers) -> list[_Object]:
         """There are none unless, judged as pieces, some are foreign and some are not."""
         top, left, bottom, right = record[records.FIRST_LINE : records.LAST_PIXEL + 1].tolist()
@@ -86,7 +95,8 @@ class ForeignPieces:
             return []
         table, runs = parts
         readings, found = self.meter.read(runs, len(table)), []
-        if len({reading.novelty > 1 for reading in readings}) == 1:
+        each = map(piece_novelty, readings, table[:, -1] / table[:, records.AREA])
+        if len({novelty > 1 for novelty in each}) == 1:
             return []
         for index, (part, reading) in enumerate(zip(table, readings, strict=True)):
             # Only the clump's sums are known. Its features are those of none of its parts.
@@ -103,8 +113,3 @@ class ForeignPieces:
         for _, line, start, stop in runs.tolist():
             shown = winner or clump.labels[line - top, start - clump.left : stop - clump.left]
             self._unpainted.setdefault(line, []).append((slice(start, stop), shown))
-
-
-def _is_of_both_kinds(reading: Reading) -> bool:
-    fewer = min(reading.novel_cells, reading.cells - reading.novel_cells)
-    return fewer >= max(LEAST_CELLS, _LEAST_SHARE * reading.cells)

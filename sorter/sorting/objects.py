@@ -9,14 +9,12 @@ from sorter_models.arrays import Floats
 from sorter_models.labels import MIXED_NAME, UNKNOWN, UNKNOWN_NAME
 from sorter_models.model import Model
 from sorter_models.object_classifier import Moments
-from sorter_models.unknown.novelty_meter import Reading
+from sorter_models.unknown.novelty_meter import Reading, piece_novelty
 from sorter_models.votes import records
 from sorter_models.votes.runs import NO_WINNER
 from sorter_models.votes.shapes import Shape
 
 OUTSIDE = "outside"  # the last of the flags
-
-_MOST_UNKNOWN_SHARE = 0.3  # of a piece's pixels; with so many, its novelty is 1
 
 
 @dataclass(frozen=True)
@@ -136,10 +134,9 @@ def with_measures(item: SortedObject, sums: Floats, model: Model) -> SortedObjec
 
 
 def with_novelty(item: SortedObject, reading: Reading) -> SortedObject:
-    """An inclusion leaves the median as it is, so unknown pixels count too."""
-    by_pixels = item.counts.get(UNKNOWN_NAME, 0) / item.area / _MOST_UNKNOWN_SHARE
-    novelty = math.ceil(1000 * max(reading.novelty, by_pixels)) / 1000
+    share = item.counts.get(UNKNOWN_NAME, 0) / item.area
+    novelty = math.ceil(1000 * piece_novelty(reading, share)) / 1000
     if novelty <= 1 or item.label == UNKNOWN_NAME:
         return changed(item, novelty=novelty)
-    share = max(reading.novel_cells / max(reading.cells, 1), by_pixels * _MOST_UNKNOWN_SHARE)
+    share = max(reading.novel_cells / max(reading.cells, 1), share)
     return changed(item, novelty=novelty, label=UNKNOWN_NAME, confidence=round(share, 4))

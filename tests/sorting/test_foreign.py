@@ -105,10 +105,10 @@ def test_shadows_wear_scratches_and_a_taught_seam_are_no_objects(model):
 
 
 def test_a_piece_in_deep_shade_is_noisy_but_not_novel(model):
-    [item] = objects_on(model, Belt().lay(0.3 * RED, 30, 30, 14).lines(noise=0.003))
-    cells = np.random.default_rng(0).normal(0.3 * RED, 0.003 / 2, (99, len(GRID)))
+    [item] = objects_on(model, Belt().lay(0.25 * RED, 40, 40, 24).lines(noise=0.003))
+    cells = np.random.default_rng(0).normal(0.25 * RED, 0.003 / 2, (99, len(GRID)))
     assert item.label == "red"
-    assert item.novelty < 0.6 * np.median(model.novelty_test.measure(cells))
+    assert item.novelty < 1 < np.median(model.novelty_test.measure(cells))
 
 
 def test_a_blend_of_two_classes_is_not_novel(model):

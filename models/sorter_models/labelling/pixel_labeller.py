@@ -25,7 +25,8 @@ class Labelled(NamedTuple):
     brightness: Floats | None = None  # (lines, pixels): mean reflectance, for splitting
     probe: Floats | None = None  # of the last line, where the light is to be looked at
     cells: int | None = None  # how many were gathered for the values
-    unlike_belt: Labels | None = None  # (lines, pixels): the likeliest class, or 0 for belt
+    # (lines, padded pixels): the likeliest class, or 0 for belt. The next call may overwrite it.
+    unlike_belt: Labels | None = None
 
 
 class PixelLabeller:
@@ -102,14 +103,14 @@ class PixelLabeller:
         if usual and 0 < len(raw) <= self._batch and self._only_labels:  # kept short
             labels = self._classify(raw)[:, : self._shape[1]].copy()
             light = None if kept is None else kept[: len(raw)].copy()
-            unlike = self._unlike[: len(raw), : self._shape[1]].copy() if self._belt else None
+            unlike = self._belt and self._unlike[: len(raw)]
             return Labelled(labels, None, None, light, None, None, unlike)
         pixels, grading = self._shape[1], self._grading
         labels = np.empty((len(raw), pixels), np.uint8)
         values = np.zeros((len(raw), self.channels, pixels), np.float32) if self.channels else None
         rows = np.empty((len(raw), *grading.features.shape[1:]), np.float32) if grading else None
         light = None if kept is None else np.empty((len(raw), pixels), np.float32)
-        unlike = np.empty_like(labels) if self._belt else None
+        unlike = np.empty((len(raw), padded(pixels)), np.uint8) if self._belt else None
         for start in range(0, len(raw), self._batch):
             span = slice(start, start + self._batch)
             lines = raw[span] if usual else raw[span].astype(np.float32)
@@ -122,7 +123,7 @@ class PixelLabeller:
             if light is not None and kept is not None:
                 light[span] = kept[: len(lines)]
             if unlike is not None:
-                unlike[span] = self._unlike[: len(lines), :pixels]
+                unlike[span] = self._unlike[: len(lines)]
             if grading and rows is not None:
                 grading.run(lines)
                 rows[span] = grading.features[: len(lines)]

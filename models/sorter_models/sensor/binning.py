@@ -12,8 +12,6 @@ from sorter_models.sensor.repair import Repairs
 
 CELL = 4  # pixels
 
-_CELLS_AHEAD = 4
-
 
 class Binned(NamedTuple):
     """The calibration of the binned camera."""
@@ -66,8 +64,11 @@ def _by_cell(values: Array) -> Array:
 
 
 @kernel_part
-def bin_cell(line: Array, pixel: int, out: Floats) -> None:
-    """The counts of the cell that starts at `pixel`, in each band."""
+def bin_cell(line: Array, pixel: int, out: Floats, ahead: int) -> None:
+    """The counts of the cell that starts at `pixel`, in each band.
+
+    Meanwhile the memory for the cell that is `ahead` of `out` is fetched.
+    """
     bands, pixels = line.shape
     if bands < LANES:
         for band in range(bands):
@@ -75,7 +76,7 @@ def bin_cell(line: Array, pixel: int, out: Floats) -> None:
         return
     for first in range(0, bands, LANES):
         band = min(first, bands - LANES)
-        prefetch(out, band + _CELLS_AHEAD * bands)
+        prefetch(out, band + ahead * bands)
         store(out, band, load_fours(line, band * pixels + pixel, pixels))
 
 

@@ -60,7 +60,7 @@ def lay_out_distances(test: NoveltyTest) -> Distances:
 def cell_features(front: Front, binned: Binned, line: Array, column: int, out: Floats) -> None:
     spectrum, picked, pixel = front.work[0], front.work[1, : len(front.bands)], CELL * column
     if len(picked) == len(spectrum):
-        bin_cell(line, pixel, spectrum)
+        bin_cell(line, pixel, spectrum, 0)
         calibrate_cells(spectrum, 1, binned, column)
         picked = spectrum
     else:

@@ -4,6 +4,7 @@ About ten cells of a piece are looked at, so those of wide goods lie farther apa
 from a piece's own front, so its novelty does not depend on when the stream began.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,7 @@ from sorter_models.unknown.novelty_kernels import (
 MOST_LINES = 256  # that `sample` takes at once
 
 # The lines between two looks at a column, by the goods' width in cells; each is a power of two.
-_PERIODS = (2, 2, 4, 4, 8, 8, 8, 16, 16, 16, 32)
+_PERIODS = (2, 2, 4, 4, 8, 8, 16, 16, 32)
 _STAGGER = 7  # lines from one column to the next, so that the cells lie evenly
 _LEAST_CELLS = 4  # of a typical piece in a wide heap
 _UNMEASURED, _LINES_AT_ONCE = -1, 32  # cells wait to fill a vector, or until a piece ends
@@ -35,6 +36,7 @@ _NO_RUNS = np.zeros((0, 4), np.int64)
 _GROUP = 4  # columns, of which a line measures one at most
 _LEAST_LINES = 1024  # a piece that was decided in parts is measured on its last ones
 _LATE_LINES = 1024  # may come before a piece is read, as splitting holds it back
+_MOST_UNKNOWN_SHARE = 0.3  # of a piece's pixels; with so many, its novelty is 1
 # Noise raises the novelty of each cell, as in deep shade, but averages out of the piece's mean
 # spectrum. So a piece's novelty is at most this many times that of its mean.
 _OF_THE_MEAN, _MEAN_LINES = 1.5, 512  # a longer piece goes by its cells alone
@@ -46,6 +48,11 @@ class Reading(NamedTuple):
     novelty: float = 0  # the median of its cells, unless that is only noise
     cells: float = 0
     novel_cells: float = 0  # those over the limit
+
+
+def piece_novelty(reading: Reading, unknown_share: float) -> float:
+    """An inclusion leaves the median as it is, so the share of unknown pixels counts too."""
+    return max(reading.novelty, unknown_share / _MOST_UNKNOWN_SHARE)
 
 
 class _Ring(NamedTuple):
@@ -103,15 +110,21 @@ class NoveltyMeter:
         old.read(_NO_RUNS, 0)
         self._ring, self._work, self._seen = old._ring, old._work, old._seen
         self._measured = old._seen
+        self._passes = {kind: self._compiled_for(kind) for kind in [*self._passes]}
 
     def sample(self, raw: Array, labels: Labels) -> None:
         assert len(raw) <= MOST_LINES
-        raw = np.ascontiguousarray(raw, None if raw.dtype in RAW_TYPES else np.float32)
-        fixed = self._front, self._binned, self._ring, self._period, self._seen
-        if not (sample := self._passes.get(raw.dtype)):
-            examples = np.empty((1, 1, 1), raw.dtype), labels
-            sample = self._passes[raw.dtype] = unchecked(_sample, *fixed, *examples)
-        sample(*fixed, raw, labels)
+        sample = self._passes.get(raw.dtype)
+        if not (sample and raw.flags.c_contiguous):
+            raw = np.ascontiguousarray(raw, None if raw.dtype in RAW_TYPES else np.float32)
+            sample = self._passes.get(raw.dtype) or self._compiled_for(raw.dtype)
+        sample(self._seen, raw, labels)
+
+    def _compiled_for(self, kind: np.dtype[Any]) -> Any:
+        fixed = self._front, self._binned, self._ring, self._period
+        examples = 0, np.empty((1, 1, 1), kind), self._ring.labels
+        self._passes[kind] = partial(unchecked(_sample, *fixed, *examples), *fixed)
+        return self._passes[kind]
 
     def keep(self, first_line: int, lines: int) -> None:
         """Keep what `sample` has just brought."""
@@ -168,7 +181,8 @@ def _sample(
                     ages[stop] = 1 + before[stop] % _PERIODS[-1]
                     continue
                 ages[stop] = 0
-            for column in range(start, stop):
+            rim = stop - start > 2  # then its outer cells, which may hold some belt, are left out
+            for column in range(start + rim, stop - rim):
                 period = min(_PERIODS[min(stop - start, len(_PERIODS) - 1)], longest)
                 is_due = (ages[column] + _STAGGER * column) & (period - 1) == 0
                 if is_due and column // _GROUP > last_group:

@@ -27,6 +27,7 @@ from sorter_models.values.inside import Kept, Paper, choose_cells, make_paper
 _BLOCK_LINES = 16  # old cells expire at the start of a block, however its lines are batched
 _LINES = 256  # of a full belt, and so more of any other
 _LONGEST = 2048  # lines; a piece is measured on its last ones
+_CELLS_AHEAD = 4
 
 
 class CellRing:
@@ -124,7 +125,7 @@ def _gather(
         slot = start
         for _ in range(found):
             pixel = CELL * (kept.places[slot] - line * kept.columns)
-            bin_cell(raw[line], pixel, counts[slot])
+            bin_cell(raw[line], pixel, counts[slot], _CELLS_AHEAD)
             slot = (slot + 1) * (slot + 1 < size)
         total += found
     return total

@@ -13,6 +13,7 @@ import numpy as np
 from sorter_models.arrays import Array, Floats, Integers, Labels
 from sorter_models.kernels.compiled import kernel
 from sorter_models.kernels.unions import find_root
+from sorter_models.labels import UNKNOWN
 from sorter_models.sensor.binning import CELL
 from sorter_models.votes import records
 from sorter_models.votes.runs import find_winner
@@ -21,7 +22,7 @@ from sorter_models.votes.shapes import paint
 LEAST_CELLS = 2  # for a verdict
 
 _WAIST = 0.8  # a neck is narrower than this share of the thinner lobe
-_STALK = 1 / 3  # what is thinner than this share of its neighbour is a stalk or a leaf of it
+_STALK = 1 / 4  # what is thinner than this share of its neighbour is a stalk or a leaf of it
 _THICK = 0.6  # of a piece's radius; half of one round piece is never so thick
 _MOST_POINTS, _LEAST_DEPTH = 12_000, 2  # of the grid on which all this is found
 _FOREIGN, _GOOD = 1, -1
@@ -49,31 +50,38 @@ def foreign_parts(
     (rows, columns), cells = np.nonzero(clump.novelties), np.zeros(grid.shape, np.int8)
     where = rows // step, (CELL * columns + CELL // 2) // step
     cells[where] = np.where(clump.novelties[rows, columns] > 1, _FOREIGN, _GOOD) * grid[where]
-    parts = _parts_on_grid(_depths(grid), cells, min_pixels / step**2, radius / step)
+    is_unknown = (clump.labels[::step, ::step] == UNKNOWN) & (grid > 0)
+    parts = _parts_on_grid(_depths(grid), cells, is_unknown, min_pixels / step**2, radius / step)
     return None if parts is None else _divided(clump, parts, step, share)
 
 
 def compile_foreign_parts() -> None:
     record, runs = np.zeros(records.record_size(1), np.int64), np.array([[0, 0, 0, 1]])
     clump = Clump(record, runs, 0, np.ones((1, 1), np.float32), np.ones((1, 1), np.uint8))
-    _parts_on_grid(_depths(clump.labels), np.ones((1, 1), np.int8), 0, 1)
+    _parts_on_grid(_depths(clump.labels), np.ones((1, 1), np.int8), clump.labels > 0, 0, 1)
     _divided(clump, np.zeros((1, 1), np.int64), 1, 0.5)
 
 
-def _parts_on_grid(depths: Floats, cells: Array, least: float, radius: float) -> Integers | None:
-    """They are numbered from 0, and fill the whole grid."""
+def _parts_on_grid(
+    depths: Floats, cells: Array, is_unknown: Array, least_area: float, radius: float
+) -> Integers | None:
+    """They are numbered from 0, and fill the whole grid.
+
+    Cells lie far apart, and a small piece may have none. So unknown pixels count too.
+    """
     from scipy import ndimage
 
-    lobes, nearest, verdicts = _lobes(depths), _filled(cells), np.zeros_like(cells)
-    for lobe in np.unique(lobes[cells != 0]).tolist():
+    lobes, verdicts = _lobes(depths), np.zeros_like(cells)
+    seen = np.where(is_unknown, _FOREIGN, _filled(cells))
+    for lobe in np.unique(lobes[(cells != 0) | is_unknown]).tolist():
         inside = lobes == lobe
-        if np.count_nonzero(own := cells[inside]) < LEAST_CELLS:
+        own, is_mostly_unknown = cells[inside], is_unknown[inside].mean() > 0.5
+        if len(own) <= least_area or not (is_mostly_unknown or np.abs(own).sum() >= LEAST_CELLS):
             continue
-        if inside.sum() > least:
-            verdicts[inside] = verdict = _FOREIGN if own.sum() > 0 else _GOOD
-            if np.count_nonzero(own == -verdict) >= LEAST_CELLS:
-                least_depth = _THICK * min(depths.flat[lobe], radius)
-                verdicts[_thick_patches(inside & (nearest == -verdict), least_depth)] = -verdict
+        verdicts[inside] = verdict = _FOREIGN if is_mostly_unknown or own.sum() > 0 else _GOOD
+        least_depth = max(_THICK * min(depths.flat[lobe], radius), _LEAST_DEPTH)
+        if (others := inside & (seen == -verdict)).sum() > 2 * least_depth**2:
+            verdicts[_thick_patches(others, least_depth)] = -verdict
     if verdicts.min() >= 0 or verdicts.max() <= 0:
         return None
     foreign, count = ndimage.label(verdicts == _FOREIGN, _AROUND)
@@ -110,7 +118,7 @@ def _thick_patches(mask: Array, least_depth: float) -> Array:
     from scipy import ndimage
 
     patches = ndimage.label(mask, _AROUND)[0]
-    return np.isin(patches, patches[_depths(mask) > max(least_depth, _LEAST_DEPTH)])
+    return np.isin(patches, patches[_depths(mask) > least_depth])
 
 
 def _divided(clump: Clump, parts: Integers, step: int, share: float) -> tuple[Integers, Integers]:
