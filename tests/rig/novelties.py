@@ -9,7 +9,7 @@ import sorter
 from tests.support import SPECTRA, WAVELENGTHS, write_envi, write_mask, write_scan
 
 NAMES = ["background", "apple", "pear", "foreign"]
-ODD, NEAR, FAR = 0.65, 2.5, 8  # the novelties of a good apple, and of two foreign pieces
+ODD, NEAR, FAR = 0.65, 3.5, 8  # the novelties of a good apple, and of two foreign pieces
 BOXES = [np.s_[10 + 30 * row : 30 + 30 * row, 16:48] for row in range(6)]
 
 

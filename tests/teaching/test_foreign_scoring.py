@@ -10,7 +10,7 @@ import sorter
 from tests.rig.novelties import BOXES, NAMES
 from tests.support import call_sorter, write_mask, write_scan
 
-COUNTS = {0.5: (2, 1), 1: (2, 0), 3: (1, 0)}  # by limit: foreign stopped, and good lost
+COUNTS = {0.5: (2, 1), 1: (2, 0), 5: (1, 0)}  # by limit: foreign stopped, and good lost
 
 
 def counts_in(scores):

@@ -103,7 +103,7 @@ class PixelLabeller:
         if usual and 0 < len(raw) <= self._batch and self._only_labels:  # kept short
             labels = self._classify(raw)[:, : self._shape[1]].copy()
             light = None if kept is None else kept[: len(raw)].copy()
-            unlike = self._belt and self._unlike[: len(raw)]
+            unlike = self._unlike[: len(raw)] if self._belt else None
             return Labelled(labels, None, None, light, None, None, unlike)
         pixels, grading = self._shape[1], self._grading
         labels = np.empty((len(raw), pixels), np.uint8)
