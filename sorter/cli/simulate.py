@@ -29,6 +29,13 @@ def simulate(
         float,
         Option(metavar="SHARE", help="Of the belt, under objects that touch and cast shadows."),
     ] = 0,
+    overlap: Annotated[
+        float,
+        Option(
+            metavar="SHARE",
+            help="Heap the objects: up to this share of each lies on others. Needs --cover.",
+        ),
+    ] = 0,
     foreign: Annotated[
         float,
         Option(
@@ -54,6 +61,7 @@ def simulate(
             classes=options.listed(classes),
             blended=blended,
             cover=cover,
+            overlap=overlap,
             foreign=foreign,
             seed=seed,
             lines=lines,

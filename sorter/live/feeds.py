@@ -55,7 +55,7 @@ def open_feed(settings: LineSettings, path: Path) -> Feed:
     assert isinstance(source, SimulatorSettings)
     if dark or white:
         raise SorterError(f"{path}: the simulator makes its own references; remove dark and white")
-    scene = find_scene(source.scene, source.blended, source.cover, source.foreign)
+    scene = find_scene(source.scene, source.blended, source.cover, source.foreign, source.overlap)
     belt = SimulatedBelt(scene, source.seed, source.lines)
     return _played(
         simulated_recording(belt), Playback(belt, source.lines_per_second, as_camera=True)

@@ -32,6 +32,7 @@ def simulate(
     classes: Sequence[str] = (),
     blended: float = 0,
     cover: float = 0,
+    overlap: float = 0,
     foreign: float = 0,
     seed: int = 0,
     lines: int = defaults.SIMULATED_LINES,
@@ -42,7 +43,7 @@ def simulate(
     The arguments are the options of `sorter simulate`. Do not train on a belt with `foreign`
     pieces: the model would learn them as a class, and no longer call them unknown.
     """
-    setting = find_scene(scene, blended, cover, foreign)
+    setting = find_scene(scene, blended, cover, foreign, overlap)
     if library:
         spectra = open_library(library)
         setting = with_library(setting, spectra.narrow(classes) if classes else spectra)

@@ -38,6 +38,7 @@ class SimulatorSettings(Table, frozen=True, tag_field="kind", tag="simulator"):
     lines: Count = 10**15
     cover: NotNegative = 0
     foreign: NotNegative = 0
+    overlap: NotNegative = 0
 
 
 class References(Table, frozen=True):

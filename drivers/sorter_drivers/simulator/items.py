@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,8 +23,7 @@ class Item:
     label: str  # the material that most of it is, or `FOREIGN`
     grade: dict[str, float]  # its mean share of each material in it
     values: dict[str, float]  # what a laboratory would measure
-    first_line: int
-    first_pixel: int
+    place: Place
     cover: Array  # (lines, pixels): the share of each pixel that it hides the belt in
     classes: Array  # (lines, pixels): 1 + the index into the scene's classes, or 0
     weights: Array  # (lines, spectra, pixels)
@@ -31,9 +31,17 @@ class Item:
     shadow: Array | None = None  # (lines, pixels): the light that it leaves to what is beside it
     foreign_material: str | None = None
 
+    @cached_property
+    def first_line(self) -> int:
+        return self.place.lines.start
+
+    @cached_property
+    def first_pixel(self) -> int:
+        return self.place.first_pixel
+
     @property
     def lines(self) -> range:
-        return range(self.first_line, self.first_line + len(self.cover))
+        return self.place.lines
 
     @property
     def pixels(self) -> slice:
@@ -42,12 +50,7 @@ class Item:
 
 def make_item(scene: Scene, place: Place) -> Item:
     random = np.random.default_rng(place.key)
-    first_line, first_pixel = place.lines.start, int(place.pixel - place.reach)
-    steps = np.arange(len(place.lines))
-    # Each pixel's offset from the centre, in radii, as a complex number.
-    offsets = (first_pixel + steps - place.pixel) + 1j * (first_line + steps - place.line)[:, None]
-    offsets /= place.radius
-
+    offsets = place.offsets()
     kind, outline = draw_outline(scene, np.angle(offsets), random)
     cover = _inside(outline - np.abs(offsets), place.radius)
     dome = np.sqrt((1 - (np.abs(offsets) / outline) ** 2).clip(0, 1))
@@ -91,8 +94,7 @@ def make_item(scene: Scene, place: Place) -> Item:
         max(grade, key=grade.__getitem__),
         grade,
         values,
-        first_line,
-        first_pixel,
+        place,
         cover,
         classes,
         weights,

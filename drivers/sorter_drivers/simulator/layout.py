@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from sorter_drivers.lines import Array
 from sorter_drivers.simulator.outlines import MAX_REACH
 from sorter_drivers.simulator.scenes import Scene
 
@@ -22,6 +23,7 @@ class Place:
     radius: float
     key: tuple[int, ...]  # seeds everything else about the object
     casts_shadow: bool = False
+    layer: int = 0  # it lies above those of a lower layer, and above earlier ones of its own
 
     @property
     def reach(self) -> float:
@@ -32,6 +34,17 @@ class Place:
         """The lines of a square that holds the object."""
         first = math.floor(self.line - self.reach)
         return range(first, first + int(2 * self.reach) + 2)
+
+    @property
+    def first_pixel(self) -> int:
+        return int(self.pixel - self.reach)
+
+    def offsets(self) -> Array:
+        """Of each pixel of its square from the centre, in radii, as pixel + 1j * line."""
+        steps = np.arange(len(self.lines))
+        along, across = self.lines.start + steps - self.line, self.first_pixel + steps - self.pixel
+        offsets: Array = (across + 1j * along[:, None]) / self.radius
+        return offsets
 
 
 @lru_cache(maxsize=16)

@@ -13,6 +13,7 @@ from sorter_drivers.tables.library import Library
 log = logging.getLogger("sorter.drivers")
 
 MOST_COVER = 0.6  # more does not fit in one layer
+MOST_HEAPED_COVER, MOST_OVERLAP = 0.8, 0.5
 FOREIGN = "foreign"  # the class of every piece that is not goods
 
 _MAX_LIBRARY_CLASSES = 64
@@ -34,6 +35,7 @@ class Scene:
     cover: float = 0  # the share of the belt under objects that touch; with 0 they lie apart
     foreign_share: float = 0  # of the objects, which are made of one of `foreign_materials`
     foreign_materials: tuple[Material, ...] = DEBRIS
+    overlap: float = 0  # the most of an object that lies on others, and the most that others hide
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -65,16 +67,31 @@ SCENES = {
 }
 
 
-def find_scene(name: str, blended_share: float = 0, cover: float = 0, foreign: float = 0) -> Scene:
+def find_scene(
+    name: str, blended_share: float = 0, cover: float = 0, foreign: float = 0, overlap: float = 0
+) -> Scene:
     if name not in SCENES:
         raise DriverError(f"the scene is one of {', '.join(SCENES)}; not {name!r}")
     if not 0 <= blended_share <= 1:
         raise DriverError(f"the share of blended objects is from 0 to 1, not {blended_share:g}")
-    if not 0 <= cover <= MOST_COVER:
-        raise DriverError(f"the cover is a share from 0 to {MOST_COVER}, not {cover:g}")
+    if not 0 <= overlap <= MOST_OVERLAP:
+        raise DriverError(f"the overlap is a share from 0 to {MOST_OVERLAP}, not {overlap:g}")
+    if not 0 <= cover <= (most := MOST_HEAPED_COVER if overlap else MOST_COVER):
+        hint = f"; with an overlap it may be up to {MOST_HEAPED_COVER}" * (
+            cover > most == MOST_COVER
+        )
+        raise DriverError(f"the cover is a share from 0 to {most}, not {cover:g}{hint}")
+    if overlap and not cover:
+        raise DriverError("objects overlap only on a crowded belt; give a cover too, such as 0.6")
     if not 0 <= foreign <= 1:
         raise DriverError(f"the share of foreign objects is from 0 to 1, not {foreign:g}")
-    return replace(SCENES[name], blended_share=blended_share, cover=cover, foreign_share=foreign)
+    return replace(
+        SCENES[name],
+        blended_share=blended_share,
+        cover=cover,
+        foreign_share=foreign,
+        overlap=overlap,
+    )
 
 
 def with_library(scene: Scene, library: Library) -> Scene:
