@@ -92,6 +92,8 @@ def encode(model: Model) -> bytes:
         for part, version in _ADDED.items():
             if version > manifest["version"]:
                 del manifest[part]
+        if model.pieces and not model.splits_by_class:  # older releases do not know this field
+            del manifest["pieces"]["least_patches"]
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, indent=1))
     return buffer.getvalue()
 

@@ -23,7 +23,7 @@ from sorter_models.object_classifier import Moments
 from sorter_models.sensor.binning import has_cells
 from sorter_models.sensor.calibration import Calibration
 from sorter_models.sensor.light import LightFollower
-from sorter_models.splitting.pieces import Pieces
+from sorter_models.splitting.pieces import Pieces, usual_pieces
 from sorter_models.unknown.dark_patches import DarkPatches
 from sorter_models.unknown.novelty_meter import MOST_LINES, NoveltyMeter
 from sorter_models.votes import records
@@ -271,14 +271,16 @@ class Engine:
 
 def pieces_for(model: Model, object_pixels: int | None) -> Pieces | None:
     """A given area comes before the model's, and 0 switches splitting off."""
+    own, classes = model.pieces, len(model.classes) * model.splits_by_class
+    own = own if classes else own and replace(own, least_patches=())
     if not object_pixels:
-        return model.pieces if object_pixels is None else None
+        return own if object_pixels is None else None
     if model.foreground.kind == "none":
         raise SorterError(
             "the model has no foreground, so it finds nothing to split; train it with a background"
         )
     with user_errors("object_pixels"):
-        return replace(model.pieces or Pieces(object_pixels), typical_pixels=object_pixels)
+        return replace(own or usual_pieces(object_pixels, classes), typical_pixels=object_pixels)
 
 
 def _follower(model: Model, calibration: Calibration, sorting: Sorting) -> LightFollower | None:

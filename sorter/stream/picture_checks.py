@@ -1,5 +1,6 @@
 """Faults that show in what the camera sees, and that must not wait for the dashboard."""
 
+import math
 from collections import Counter, deque
 from statistics import median
 
@@ -13,6 +14,7 @@ _STEP = 8  # of the bands and pixels that are looked at
 _DARK_SHARE = 0.25  # of the empty belt's reflectance
 _CLOSED_SHARE, _ENOUGH_PIXELS, _ENOUGH_PIECES = 0.5, 50, 20
 _RECENT, _FEW, _COMPACT, _CLUMP_SIZE, _CLUMP_SHARE = 200, 3, 0.93, 1.6, 0.3
+_HEAP_WIDTH, _RAGGED = 0.5, 0.85
 _CLUMPS = (
     "much of the material is in clumps, and the rejects in them pass; train with --split, or set "
     "`object_pixels` under [sorting]"
@@ -34,7 +36,7 @@ class Lookout:
     def __init__(self, decider: Decider, health: Health, *, live: bool) -> None:
         self.newest: Array | None = None  # lines, since the last review
         self._decider, self._health, self._live = decider, health, live
-        self._endless, self._clumps = EndlessObject(), Clumps()
+        self._endless, self._clumps = EndlessObject(), Clumps(decider.setup.calibration.pixels)
         self._strangers = Strangers()
 
     def see(self, item: SortedObject) -> None:
@@ -85,17 +87,26 @@ def is_dark(line: Array, setup: Setup) -> bool:
 
 
 class Clumps:
-    """A clump is less compact than an ellipse, and larger than what is compact."""
+    """A clump is less compact than an ellipse, and larger than what is compact.
 
-    def __init__(self) -> None:
+    A heap leaves no single pieces to compare with. It is ragged, and spans much of the `pixels`.
+    """
+
+    def __init__(self, pixels: float = math.inf) -> None:
         self._recent: deque[tuple[int, bool]] = deque(maxlen=_RECENT)
+        self._heaped: deque[int] = deque(maxlen=_RECENT)  # the same objects' areas, or 0
+        self._heap_width = _HEAP_WIDTH * pixels
 
     def see(self, item: SortedObject) -> None:
         self._recent.append((item.area, item.compactness >= _COMPACT))
+        is_broad = min(item.bbox[3] - item.bbox[1], item.width) > self._heap_width
+        self._heaped.append(item.area * (is_broad and item.compactness < _RAGGED))
 
     @property
     def are_many(self) -> bool:
         total = sum(area for area, _ in self._recent)
+        if sum(self._heaped) > _CLUMP_SHARE * total:
+            return True
         sizable = [pair for pair in self._recent if 20 * pair[0] * len(self._recent) > total]
         if len(sizable) < _FEW:
             return False

@@ -28,7 +28,9 @@ def with_pieces(
     """A mask may be only a few strokes, so the outlines are those that the model finds."""
     if model.foreground.kind == "none":
         raise SorterError("splitting needs a foreground; label some belt as 'background'")
-    pieces, singles = fit_pieces(label_recording(model, r, progress) for r in recordings)
+    model = replace(model, splits_by_class=True)
+    images = (label_recording(model, recording, progress) for recording in recordings)
+    pieces, singles = fit_pieces(images, len(model.classes))
     if object_pixels:
         pieces = pieces_for(replace(model, pieces=pieces if singles else None), object_pixels)
     elif not pieces:

@@ -48,7 +48,7 @@ def flood(sheet: Sheet, top: int, bottom: int) -> None:
         while walker != end:
             piece[at(walker)] = piece[at(end)]
             walker += steps[at(walker)]
-    _survey(sheet, first, top, bottom)
+    survey(sheet, first, top, bottom)
 
 
 @kernel_part
@@ -76,7 +76,7 @@ def _steeper(slope: Any, offset: Any, best: Any, step: Any) -> tuple[Any, Any]:
 
 
 @kernel_part
-def _survey(sheet: Sheet, first: int, top: int, bottom: int) -> None:
+def survey(sheet: Sheet, first: int, top: int, bottom: int) -> None:
     """Add up the regions from `first` on, and list where they touch."""
     stride, piece, contacts, count = sheet.facts[STRIDE], sheet.piece, sheet.contacts, 0
     several = sheet.facts[REGIONS] > first + 1

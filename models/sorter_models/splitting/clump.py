@@ -6,7 +6,7 @@ from sorter_models.arrays import Floats, Integers
 from sorter_models.kernels.compiled import kernel_part
 from sorter_models.kernels.unions import find_root
 from sorter_models.labels import UNKNOWN
-from sorter_models.splitting import foreign
+from sorter_models.splitting import foreign, patches
 from sorter_models.splitting import sheet as sheets
 from sorter_models.splitting.classes import cut_between_classes
 from sorter_models.splitting.necks import part_at_necks
@@ -16,6 +16,7 @@ from sorter_models.splitting.regions import AREA, IN_HEAP, LEFT, RIGHT, compactn
 from sorter_models.splitting.seams import part_at_seams
 from sorter_models.splitting.sheet import (
     CUT_RUNS,
+    HAS_PATCHES,
     LAST_COLUMN,
     MARGIN,
     PIECE,
@@ -43,12 +44,19 @@ def divide(
 ) -> None:
     """Fill `sheet.runs` with the clump's, numbered by piece. It has `unknown` such pixels."""
     # A wide neck runs through the pieces of a heap. Without seams, it is between two large ones.
+    sheet.facts[HAS_PATCHES] = False
     for widest in (_WIDE_NECK, math.inf):
         draw(sheet, clump, picture.labels.shape[1], is_open, scale)
         fill_pinholes(sheet, scale)
+        if scale.least_piece < math.inf and widest == _WIDE_NECK:
+            sheet.facts[HAS_PATCHES] = patches.find_patches(sheet, picture, scale)
+        if sheet.facts[HAS_PATCHES]:
+            patches.open_gaps(sheet)
         has_wider = part_at_necks(sheet, widest, scale)
         if _cut_regions(sheet, picture, scale) or not has_wider:
             break
+    if sheet.facts[HAS_PATCHES]:
+        patches.close_gaps(sheet)
     has_foreign = unknown >= foreign.LEAST_PIXELS
     cut_runs(sheet, clump, picture, UNKNOWN if has_foreign else -1, scale)
     if has_foreign:
@@ -78,7 +86,7 @@ def _cut_regions(sheet: Sheet, picture: Picture, scale: Scale) -> bool:
         if is_many and part_at_seams(sheet, current, notches, is_scalloped, picture, scale):
             has_heap = True
             continue
-        if cut_between_notches(sheet, current, notches, scale) or (
+        if cut_between_notches(sheet, current, notches, picture, scale) or (
             is_large and cut_between_classes(sheet, current, picture, scale)
         ):
             index = current

@@ -5,12 +5,12 @@ import math
 from sorter_models.arrays import Floats
 from sorter_models.kernels.compiled import kernel_part
 from sorter_models.splitting import basins
-from sorter_models.splitting.basins import COST, EVIDENCE, ONE, OTHER, SADDLE
+from sorter_models.splitting.basins import COST, ENDS, EVIDENCE, ONE, OTHER, SADDLE
 from sorter_models.splitting.notches import is_on_outline, notch_at
 from sorter_models.splitting.pieces import Scale
-from sorter_models.splitting.regions import AREA, PEAK, compactness
+from sorter_models.splitting.regions import AREA, PEAK, compactness, may_be_two
 from sorter_models.splitting.relief import raise_by_distance
-from sorter_models.splitting.sheet import CONTACTS, MARGIN, REGIONS, ROWS, Sheet
+from sorter_models.splitting.sheet import CONTACTS, MARGIN, REGIONS, ROWS, Sheet, is_beside_gap
 
 _NOISE_CELLS, _THIN_CELLS = 0.2, 2.2  # as distances from the belt
 _NOTCH, _DEEP_NECK, _COMPACT = 0.06, 0.75, 0.88
@@ -33,6 +33,8 @@ def part_at_necks(sheet: Sheet, widest: float, scale: Scale) -> bool:
             one, other = sheet.regions[int(border[ONE])], sheet.regions[int(border[OTHER])]
             width = border[SADDLE] / min(one[PEAK], other[PEAK])
             stays = _is_neck(one, other, width, 0.5 - border[EVIDENCE], scale)
+            if border[ENDS] and not may_be_two(one[AREA], other[AREA], scale.least_piece):
+                stays = False
             if stays and border[SADDLE] > widest * scale.radius:
                 stays, has_wider = False, True
             border[COST] = math.inf if stays else -width
@@ -44,7 +46,10 @@ def part_at_necks(sheet: Sheet, widest: float, scale: Scale) -> bool:
 
 @kernel_part
 def _find_flattest_ends(sheet: Sheet, borders: Floats, scale: Scale) -> None:
-    """A narrow place in a bent or holed piece has an end where the outline has no notch."""
+    """A narrow place in a bent or holed piece has an end where the outline has no notch.
+
+    `ENDS` counts where another piece lies on the neck, and may be what makes it one.
+    """
     for contact in sheet.contacts[: sheet.facts[CONTACTS]]:
         border = borders[contact[2]]
         for cell in contact[:2]:
@@ -53,6 +58,7 @@ def _find_flattest_ends(sheet: Sheet, borders: Floats, scale: Scale) -> None:
                 reach = min(0.7 * min(one[PEAK], other[PEAK]), scale.radius)
                 depth = notch_at(sheet, cell, 1, sheet.facts[REGIONS], reach, scale)[0]
                 border[EVIDENCE] = max(border[EVIDENCE], 0.5 - depth)
+                border[ENDS] += is_beside_gap(sheet, cell)
 
 
 @kernel_part

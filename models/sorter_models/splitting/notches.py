@@ -10,8 +10,9 @@ from sorter_models.kernels.compiled import kernel_part
 from sorter_models.splitting import regions
 from sorter_models.splitting import sheet as sheets
 from sorter_models.splitting.basins import new_region
-from sorter_models.splitting.pieces import Scale
-from sorter_models.splitting.regions import AREA, BOTTOM, LEFT, RIGHT, TOP, compactness
+from sorter_models.splitting.brightness import rim_share
+from sorter_models.splitting.pieces import USUAL_WAIST, Scale
+from sorter_models.splitting.regions import AREA, BOTTOM, LEFT, RIGHT, TOP, compactness, may_be_two
 from sorter_models.splitting.sheet import (
     IS_OPEN,
     LAST_COLUMN,
@@ -19,6 +20,7 @@ from sorter_models.splitting.sheet import (
     REGIONS,
     ROWS,
     STRIDE,
+    Picture,
     Sheet,
     at,
 )
@@ -29,6 +31,7 @@ _FACING = 0.5  # the cosine between a cut and the way that a notch points
 _TRIES = 4
 _LONGEST_RADII, _NEAR_RADII = 3.5, 0.4
 _COMPACT, _GAIN = 0.9, 0.015
+_FAINT_RIM, _CLEAR_RIM = 0.35, 0.7
 _BARRIER = -1
 
 
@@ -132,7 +135,9 @@ def find_notches(sheet: Sheet, index: int, scale: Scale) -> int:
 
 
 @kernel_part
-def cut_between_notches(sheet: Sheet, index: int, notches: Floats, scale: Scale) -> bool:
+def cut_between_notches(
+    sheet: Sheet, index: int, notches: Floats, picture: Picture, scale: Scale
+) -> bool:
     """Try the likeliest cuts of a region. One that holds leaves a new region."""
     ceiling = math.inf
     for _ in range(_TRIES):
@@ -144,7 +149,7 @@ def cut_between_notches(sheet: Sheet, index: int, notches: Floats, scale: Scale)
                     best, one, other = promise, a, b
         if not best:
             break
-        if _cut(sheet, index, notches[one], notches[other], scale):
+        if _cut(sheet, index, notches[one], notches[other], picture, scale):
             return True
         ceiling = best
     return False
@@ -169,7 +174,7 @@ def _promise(a: Floats, b: Floats, scale: Scale) -> float:
 
 
 @kernel_part
-def _cut(sheet: Sheet, index: int, a: Floats, b: Floats, scale: Scale) -> bool:
+def _cut(sheet: Sheet, index: int, a: Floats, b: Floats, picture: Picture, scale: Scale) -> bool:
     piece, stride, queue = sheet.piece, sheet.facts[STRIDE], sheet.integers[0]
     steps, drawn = int(max(abs(b[_Y] - a[_Y]), abs(b[_X] - a[_X]))), 0
     for step in range(steps + 1):
@@ -179,11 +184,12 @@ def _cut(sheet: Sheet, index: int, a: Floats, b: Floats, scale: Scale) -> bool:
             piece[cell], queue[drawn] = _BARRIER, cell
             drawn += 1
     new, count = new_region(sheet), drawn
-    seed = queue[drawn // 2] + (1 if abs(b[_Y] - a[_Y]) == steps else stride)
+    across = 1 if abs(b[_Y] - a[_Y]) == steps else stride
+    seed = queue[drawn // 2] + across
     if drawn > steps and piece[seed] == index:
         piece[seed], queue[count] = new, seed
         count += 1
-    part, done = sheet.regions[new], drawn
+    whole, part, done = sheet.regions[index], sheet.regions[new], drawn
     while done < count:
         cell, done = queue[done], done + 1
         regions.add_run(part, cell // stride, cell % stride, cell % stride + 1)
@@ -192,14 +198,27 @@ def _cut(sheet: Sheet, index: int, a: Floats, b: Floats, scale: Scale) -> bool:
                 piece[at(cell + step)], queue[count] = new, cell + step
                 count += 1
     length, depth = _distance(a, b[_Y], b[_X], scale) + 1, min(a[_DEPTH], b[_DEPTH])
-    holds = _holds(sheet.regions[index], part, drawn, length, depth, scale)
+    holds = _holds(whole, part, drawn, length, depth, scale)
+    side = part[AREA] + drawn / 2
+    if not holds and part[AREA] and may_be_two(side, whole[AREA] - side, scale.least_piece):
+        rim = rim_share(sheet, queue[:drawn], across, picture, scale)
+        holds = _holds_at_rim(whole, part, rim, scale)
     for cell in queue[: drawn if holds else count]:
         piece[cell] = index
     if holds:
-        regions.take_out(sheet.regions[index], part)
+        regions.take_out(whole, part)
     else:
         sheet.facts[REGIONS] -= 1
     return holds
+
+
+@kernel_part
+def _holds_at_rim(whole: Floats, part: Floats, rim: float, scale: Scale) -> bool:
+    """The less the shapes gain, the more of the cut must follow the rim of an upper piece."""
+    if scale.waist < USUAL_WAIST and whole[AREA] <= scale.largest:  # single pieces have lobes
+        return False
+    gain = regions.gain(whole, part)
+    return bool((gain > _GAIN and rim > _FAINT_RIM) or (gain > -_GAIN and rim > _CLEAR_RIM))
 
 
 @kernel_part

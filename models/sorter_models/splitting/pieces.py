@@ -4,11 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from sorter_models.arrays import Floats
 from sorter_models.errors import require
+from sorter_models.labels import BACKGROUND, MAX_CLASSES, UNKNOWN
 
 LEAST_PIXELS, MOST_PIXELS = 9, 1_000_000
 MOST_ASPECT = 16
-USUAL_SPREAD, USUAL_WAIST = 1.55, 0.75
+USUAL_SPREAD, USUAL_WAIST, USUAL_PATCH = 1.55, 0.75, 0.4
 
 _CELLS_A_RADIUS = 10  # at least; finer cells cost time and tell no more
 
@@ -21,6 +25,9 @@ class Pieces:
     spread: float = USUAL_SPREAD  # up to this many times the typical area is one piece's size
     waist: float = USUAL_WAIST  # a piece of that size narrows to no less than this share
     aspect: float = 1  # the lines that are as long as a pixel is wide
+    # For each class, the share of the typical area from which its patch in a heap is a piece.
+    # Without them, only the outline and the brightness part a heap.
+    least_patches: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         require(
@@ -31,13 +38,20 @@ class Pieces:
         require(
             1 <= self.spread <= 100
             and 0 <= self.waist <= 1
-            and 1 / MOST_ASPECT <= self.aspect <= MOST_ASPECT,
+            and 1 / MOST_ASPECT <= self.aspect <= MOST_ASPECT
+            and len(self.least_patches) <= MAX_CLASSES
+            and all(0 < share <= 1 for share in self.least_patches),
             "the shape of the pieces is out of range",
         )
 
     @property
     def radius_lines(self) -> float:
         return math.sqrt(self.typical_pixels / math.pi * self.aspect)
+
+
+def usual_pieces(typical_pixels: float, classes: int) -> Pieces:
+    """Where only their area is known. With no `classes`, they are not split by class."""
+    return Pieces(typical_pixels, least_patches=(USUAL_PATCH,) * classes)
 
 
 class Scale(NamedTuple):
@@ -52,6 +66,7 @@ class Scale(NamedTuple):
     crumb: float  # nothing smaller is cut off
     waist: float
     min_pixels: int
+    least_piece: float  # of those that lie on each other; infinite where none are looked for
 
 
 def scale_for(pieces: Pieces, min_pixels: int) -> Scale:
@@ -60,6 +75,7 @@ def scale_for(pieces: Pieces, min_pixels: int) -> Scale:
     radius = math.sqrt(pieces.typical_pixels / math.pi / (lines * pixels))
     radius += 0.25 * ((lines > 1) + (pixels > 1)) / 2  # cells that are partly covered count whole
     typical = math.pi * radius**2
+    crumb = max(4.0, typical / 25, min_pixels / (lines * pixels))
     return Scale(
         cell_lines=lines,
         cell_pixels=pixels,
@@ -67,7 +83,16 @@ def scale_for(pieces: Pieces, min_pixels: int) -> Scale:
         radius=radius,
         typical=typical,
         largest=typical * pieces.spread,
-        crumb=max(4.0, typical / 25, min_pixels / (lines * pixels)),
+        crumb=crumb,
         waist=float(pieces.waist),
         min_pixels=int(min_pixels),
+        least_piece=max(crumb, typical * min(pieces.least_patches, default=math.inf)),
     )
+
+
+def least_patch_cells(pieces: Pieces, scale: Scale) -> Floats:
+    """For each label. Unknown pixels need as few as any class."""
+    shares = pieces.least_patches
+    table = np.full(UNKNOWN + 1, min(shares, default=math.inf))
+    table[BACKGROUND], table[1 : len(shares) + 1] = math.inf, shares
+    return np.maximum(table * scale.typical, scale.crumb)

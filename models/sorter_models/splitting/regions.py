@@ -22,6 +22,8 @@ from sorter_models.kernels.compiled import kernel_part
     NOTE,
 ) = range(FIELDS := 14)
 
+_LEAST_PAIR = 3  # times the least piece, which is both small and partly hidden
+
 
 @kernel_part
 def clear(region: Floats) -> None:
@@ -89,3 +91,9 @@ def gain(whole: Floats, part: Floats) -> float:
     share = part[AREA] / whole[AREA]
     parts = share * compactness(part, part, 0.0) + (1 - share) * compactness(whole, part, -1.0)
     return float(parts - compactness(whole, whole, 0.0))
+
+
+@kernel_part
+def may_be_two(area: float, other_area: float, least_piece: float) -> bool:
+    """Whether parts of these sizes can be pieces of a heap."""
+    return min(area, other_area) >= least_piece and area + other_area >= _LEAST_PAIR * least_piece

@@ -7,6 +7,7 @@ from sorter_models.kernels.compiled import kernel_part
 from sorter_models.labels import BACKGROUND, UNKNOWN
 from sorter_models.splitting import basins, regions
 from sorter_models.splitting.basins import COST, ENDS, EVIDENCE, LENGTH, ONE, OTHER
+from sorter_models.splitting.brightness import brightness_of
 from sorter_models.splitting.classes import label_of
 from sorter_models.splitting.notches import is_at_side, is_near_notch, is_on_outline
 from sorter_models.splitting.pieces import Scale
@@ -14,11 +15,9 @@ from sorter_models.splitting.regions import AREA
 from sorter_models.splitting.relief import OUTSIDE, blur
 from sorter_models.splitting.sheet import (
     CONTACTS,
-    LEFT,
     MARGIN,
     REGIONS,
     STRIDE,
-    TOP,
     Picture,
     Sheet,
     at,
@@ -114,7 +113,7 @@ def _find_edges(
             cell = at(y * stride + x)
             edges[cell], labels[cell] = -1, BACKGROUND
             if piece[cell] == index:
-                edges[cell], light[cell] = 0, _brightness(sheet, picture, y, x, scale)
+                edges[cell], light[cell] = 0, brightness_of(sheet, picture, y, x, scale)
                 labels[cell] = label_of(sheet, picture, y, x, scale) % UNKNOWN
                 level, count = level + abs(light[cell]), count + 1
     unit = scale.radius * count / max(level, 1e-9)
@@ -146,15 +145,3 @@ def _find_edges(
     for cell in range(start, stop):
         strong += edges[at(cell)] > least
     return total / count, least, strong / count
-
-
-@kernel_part
-def _brightness(sheet: Sheet, picture: Picture, y: int, x: int, scale: Scale) -> float:
-    """The mean along the cell's last row."""
-    row = sheet.facts[TOP] + (y - MARGIN + 1) * scale.cell_lines - 1
-    left = sheet.facts[LEFT] + (x - MARGIN) * scale.cell_pixels
-    values, total = picture.brightness[row % len(picture.brightness), left:], 0.0
-    count = min(scale.cell_pixels, len(values))
-    for pixel in range(count):
-        total += values[pixel]
-    return total / count if abs(total) < 1e30 else 0.0

@@ -16,7 +16,7 @@ MARGIN = 2
 MOST_NOTCHES = 128
 
 # Of `Sheet.facts`. The origin is the row and pixel of the first cell within the margin.
-ROWS, STRIDE, TOP, LEFT, IS_OPEN, LAST_COLUMN, REGIONS, CONTACTS, CUT_RUNS = range(9)
+ROWS, STRIDE, TOP, LEFT, IS_OPEN, LAST_COLUMN, REGIONS, CONTACTS, CUT_RUNS, HAS_PATCHES = range(10)
 # Of a run of pixels. A ghost has been given out already, and only shows the shape of its rest.
 ROW, START, STOP, GHOST, PIECE = range(5)
 
@@ -34,6 +34,8 @@ class Sheet(NamedTuple):
     runs: Integers  # the same, cut where the piece changes
     cover: Integers  # the clump's pixels in each cell
     piece: Integers  # each cell's region, or 0
+    patch: Integers  # each cell's patch of one class, or 0
+    least_patches: Floats  # for each label, the cells that its patch needs to be a piece
     integers: Integers  # (2, cells) to work in
     heights: Floats  # (3, cells): a relief, room to blur it, and the strength of edges
     regions: Floats  # (regions, fields)
@@ -45,17 +47,19 @@ class Sheet(NamedTuple):
     blobs: Integers  # (3, runs): union-find over unknown runs, with their pixels and inner pixels
 
 
-def make_sheet(lines: int, pixels: int, scale: Scale) -> Sheet:
+def make_sheet(lines: int, pixels: int, scale: Scale, least_patches: Floats) -> Sheet:
     """Room for the worst case. Only what clumps need of it is ever touched."""
     rows, columns = lines // scale.cell_lines + 1, pixels // scale.cell_pixels + 1
     cells = (rows + 2 * MARGIN) * (columns + 2 * MARGIN)
     most_regions = cells + lines * pixels // 8
     return Sheet(
-        facts=np.zeros(9, np.int64),
+        facts=np.zeros(10, np.int64),
         clump=np.zeros((lines * pixels, 5), np.int64),
         runs=np.zeros((lines * pixels, 5), np.int64),
         cover=np.zeros(cells, np.int32),
         piece=np.zeros(cells, np.int32),
+        patch=np.zeros(cells, np.int32),
+        least_patches=least_patches,
         integers=np.zeros((2, cells), np.int32),
         heights=np.zeros((3, cells), np.float32),
         regions=np.zeros((most_regions, regions.FIELDS)),
@@ -129,6 +133,15 @@ def fill_pinholes(sheet: Sheet, scale: Scale) -> None:
 def _is_within(cell: int, cells: int, stride: int) -> bool:
     in_rows = MARGIN * stride <= cell < cells - MARGIN * stride
     return in_rows and MARGIN <= cell % stride < stride - MARGIN
+
+
+@kernel_part
+def is_beside_gap(sheet: Sheet, cell: int) -> bool:
+    """Of those that are drawn between patches."""
+    stride, found = sheet.facts[STRIDE], False
+    for other in (cell - 1, cell + 1, cell - stride, cell + stride):
+        found = found or (sheet.patch[at(other)] > 0 and sheet.cover[at(other)] == 0)
+    return bool(found and sheet.facts[HAS_PATCHES])
 
 
 @kernel_part

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from sorter_models.arrays import Array
+from sorter_models.labels import UNKNOWN
 from sorter_models.splitting.pieces import (
     LEAST_PIXELS,
     MOST_ASPECT,
     MOST_PIXELS,
+    USUAL_PATCH,
     USUAL_SPREAD,
     USUAL_WAIST,
     Pieces,
+    usual_pieces,
 )
 from sorter_models.votes.images import split_image
 
@@ -25,17 +28,24 @@ _BAY_RADII, _LEAST_BAY_PIXELS = 0.13, 2.0
 _ALIKE = 1.4  # the upper quartile of the areas over the lower
 _LEAST_SPREAD, _ROOM = 1.4, 1.1
 _WAISTS = (USUAL_WAIST, 0.65, 0.55, 0.45, 0.35, 0.25, 0.1)
+_SMALL_PERCENTILE, _VISIBLE = 5, 0.55  # so much of a small piece is still a piece in a heap
+_OVER_PARTS = 1.5  # times the largest bruise
+_LEAST_PATCH, _MOST_PATCH = 0.12, 0.75  # of the typical area
 
 
 @dataclass(frozen=True, eq=False)
 class _Thing:
     mask: Array
     area: int
+    counts: Array  # of its pixels, by label
     is_smooth: bool  # two things that touch have two bays in their outline; a bent one has one
 
 
-def fit_pieces(images: Iterable[Array]) -> tuple[Pieces | None, int]:
-    """From label images. Also how many lay alone; with none, the size is a guess from lobes."""
+def fit_pieces(images: Iterable[Array], classes: int = 0) -> tuple[Pieces | None, int]:
+    """From label images. Also how many lay alone; with none, the size is a guess from lobes.
+
+    With the number of `classes`, the pieces are also split by class.
+    """
     by_class = _things(images)
     totals = {key: sum(thing.area for thing in things) for key, things in by_class.items()}
     least_total = _LEAST_CLASS_SHARE * sum(totals.values())
@@ -43,7 +53,7 @@ def fit_pieces(images: Iterable[Array]) -> tuple[Pieces | None, int]:
     singles = [thing for things in by_class.values() for thing in _singles(things)]
     if not singles:
         things = [thing for things in by_class.values() for thing in _without_crumbs(things)]
-        return (Pieces(_in_range(_lobe_area(things))) if things else None), 0
+        return (usual_pieces(_in_range(_lobe_area(things)), classes) if things else None), 0
     areas = np.array([thing.area for thing in singles])
     spread = _ROOM * areas.max() / np.median(areas)
     least = _LEAST_SPREAD if len(singles) >= _MANY else USUAL_SPREAD
@@ -51,6 +61,7 @@ def fit_pieces(images: Iterable[Array]) -> tuple[Pieces | None, int]:
         _in_range(float(np.median(areas))),
         round(float(np.clip(spread, least, 100)), 2),
         aspect=_aspect(singles),
+        least_patches=_least_patches(singles, classes),
     )
     lobed = [thing for thing in singles if not thing.is_smooth]
     for waist in _WAISTS if lobed else ():
@@ -71,10 +82,11 @@ def _things(images: Iterable[Array]) -> dict[int, list[_Thing]]:
             if region.area >= LEAST_PIXELS:
                 top, left, bottom, right = region.bbox
                 is_inner = min(top, left, len(image) - bottom, image.shape[1] - right) > 0
-                commonest = int(np.bincount(image[region.slice][region.image]).argmax())
-                (inner if is_inner else outer).setdefault(commonest, []).append(region)
+                counts = np.bincount(image[region.slice][region.image], minlength=UNKNOWN + 1)
+                found = inner if is_inner else outer
+                found.setdefault(int(counts.argmax()), []).append((region, counts))
     return {
-        key: [_Thing(r.image, int(r.area), _bays(r) < 2) for r in regions[:_MOST]]
+        key: [_Thing(r.image, int(r.area), counts, _bays(r) < 2) for r, counts in regions[:_MOST]]
         for key, regions in (inner or outer).items()
     }
 
@@ -115,6 +127,17 @@ def _aspect(singles: list[_Thing]) -> float:
     if len(logs) < _FEW or abs(logs.mean()) < max(error, np.log(1.2)):
         return 1
     return round(float(np.clip(np.exp(logs.mean()), 1 / MOST_ASPECT, MOST_ASPECT)), 4)
+
+
+def _least_patches(singles: list[_Thing], classes: int) -> tuple[float, ...]:
+    """A class that is only ever part of a piece, as a bruise is, needs more than it had of one."""
+    areas = [thing.area for thing in singles]
+    shares = np.array([thing.counts for thing in singles]) / np.median(areas)
+    small = np.percentile(areas, _SMALL_PERCENTILE) / np.median(areas)
+    of_pieces = np.clip(_VISIBLE * small, _LEAST_PATCH, USUAL_PATCH)
+    of_parts = np.clip(_OVER_PARTS * shares.max(axis=0), USUAL_PATCH, _MOST_PATCH)
+    makes_pieces = np.isin(np.arange(UNKNOWN + 1), shares.argmax(axis=1))
+    return tuple(np.where(makes_pieces, of_pieces, of_parts)[1 : classes + 1].round(2).tolist())
 
 
 def _lobe_area(things: list[_Thing]) -> float:

@@ -13,7 +13,7 @@ from sorter_models.arrays import Floats, Integers, Labels
 from sorter_models.kernels.compiled import kernel, kernel_part, unchecked
 from sorter_models.labels import BACKGROUND
 from sorter_models.splitting.clump import divide
-from sorter_models.splitting.pieces import Pieces, Scale, scale_for
+from sorter_models.splitting.pieces import Pieces, Scale, least_patch_cells, scale_for
 from sorter_models.splitting.sheet import (
     CUT_RUNS,
     GHOST,
@@ -91,7 +91,7 @@ class PieceVote(Vote):
         super().__init__(belt := components.make_belt(*sizes, splits=True))
         rows, scale = len(belt.history), scale_for(pieces, min_pixels)
         self._work = _Work(
-            sheet := make_sheet(held, pixels, scale),
+            sheet := make_sheet(held, pixels, scale, least_patch_cells(pieces, scale)),
             scale,
             brightness=np.zeros((rows, pixels), np.float32),
             values=np.zeros((rows, channels, pixels), np.float32),

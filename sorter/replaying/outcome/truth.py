@@ -17,7 +17,7 @@ from sorter.teaching.splitting import FEW_PIECES
 from sorter_drivers.cubes.masks import Mask
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.labels import BACKGROUND_NAME, MIXED_NAME, UNKNOWN_NAME
-from sorter_models.splitting.pieces import Pieces
+from sorter_models.splitting.pieces import USUAL_PATCH, Pieces
 from sorter_models.training.piece_fitting import fit_pieces
 from sorter_models.votes.images import split_image
 from sorter_models.votes.shapes import Shape, measure
@@ -65,7 +65,11 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
     outlines = np.where(seen & (mask.labels == 0), min(len(values) + 1, 254), labels)
     names = _as_the_model_knows(classes, judging.model_classes)
     _check_strangers(classes, names, labels, seen)
-    learned, singles = (None, 0) if judging.is_bulk else fit_pieces([outlines])
+    if pieces and pieces.least_patches:  # the mask has its own order of classes
+        least = dict(zip(judging.model_classes, pieces.least_patches, strict=False))
+        pieces = replace(pieces, least_patches=tuple(least.get(n, USUAL_PATCH) for n in names))
+    patched = len(pieces.least_patches) if pieces else 0
+    learned, singles = (None, 0) if judging.is_bulk else fit_pieces([outlines], patched)
     if judging.is_bulk or singles >= (FEW_PIECES if pieces else 1):
         pieces = learned
     image: Array = split_image(outlines, pieces) if pieces else np.zeros(labels.shape, np.int32)
