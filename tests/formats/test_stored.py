@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -82,3 +84,16 @@ def test_a_newer_recording_is_refused(tmp_path):
     header.write_text(header.read_text().replace("sorter format = 1", "sorter format = 2"))
     with pytest.raises(sorter.SorterError, match="format version 2; upgrade"):
         sorter.open_recording(header)
+
+
+def test_a_stored_model_that_splits_is_written_as_its_release_reads_it(tmp_path):
+    model = sorter.load_model(FORMATS / "v2/recording/belt.setups/0/line.model")
+    assert model.pieces
+    new = replace(model, pieces=replace(model.pieces, least_patches=(0.3,)), splits_by_class=True)
+    for saved, version in ((model, 2), (new, 5)):
+        sorter.save_model(saved, path := tmp_path / f"{version}.model")
+        with zipfile.ZipFile(path) as archive:
+            manifest = json.loads(archive.read("model.json"))
+        assert manifest["version"] == version
+        assert ("least_patches" in manifest["pieces"]) == (version == 5)
+        assert sorter.load_model(path).pieces == saved.pieces

@@ -59,9 +59,12 @@ def divide(
         patches.close_gaps(sheet)
     has_foreign = unknown >= foreign.LEAST_PIXELS
     cut_runs(sheet, clump, picture, UNKNOWN if has_foreign else -1, scale)
+    runs = sheet.runs[: sheet.facts[CUT_RUNS]]
+    if sheet.facts[HAS_PATCHES]:  # a gap along a ragged border cuts off slivers
+        _absorb_specks(sheet, runs, int(scale.crumb * scale.cell_lines * scale.cell_pixels))
     if has_foreign:
         foreign.part_foreign_bodies(sheet, picture, scale)
-    _absorb_specks(sheet, sheet.runs[: sheet.facts[CUT_RUNS]], scale.min_pixels)
+    _absorb_specks(sheet, runs, scale.min_pixels)
 
 
 @kernel_part

@@ -33,6 +33,8 @@ _DEPTHS = SADDLE  # of a border: the sum of the notches' depths at its `ENDS`
 _NOTCH, _DEEP, _NOTCH_RADII = 0.06, 0.1, 0.35
 _COMPACT, _ROUNDED = 0.9, 0.96
 _GAIN, _LOSS = 0.03, -0.03  # in compactness; a piece loses it when a spot is taken out
+_OVER_VEINS = 0.5  # of the typical area
+_SOLID = 0.75
 _GIANT = 2  # times the largest piece
 
 
@@ -155,8 +157,10 @@ def _label(region: Floats) -> int:
 
 @kernel_part
 def _is_sizable(sheet: Sheet, index: float) -> bool:
+    """Specks that have been joined do not add up to a piece."""
     region = sheet.regions[int(index)]
-    return bool(region[AREA] >= sheet.least_patches[_label(region)])
+    least = sheet.least_patches[_label(region)]
+    return bool(region[AREA] >= least and region[PEAK] // _LABELS >= _SOLID * least)
 
 
 @kernel_part
@@ -195,11 +199,14 @@ def _are_two(one: Floats, other: Floats, border: Floats, scale: Scale) -> bool:
     both, together = one[AREA] + other[AREA], compactness(one, other, 1.0)
     own, others = compactness(small, small, 0.0), compactness(large, large, 0.0)
     gain = (small[AREA] * own + large[AREA] * others) / both - together
-    has_edge = 2 * border[EVIDENCE] > border[LENGTH]
+    is_large = both > scale.largest and small[AREA] > _OVER_VEINS * scale.typical
+    has_edge, has_shape = 2 * border[EVIDENCE] > border[LENGTH], own > _COMPACT
     is_rounded = together > _ROUNDED and both <= _GIANT * scale.largest
-    if border[_DEPTHS] > _NOTCH * border[ENDS] and (has_edge or own > _COMPACT):
+    if border[_DEPTHS] > _NOTCH * border[ENDS] and (has_edge or has_shape or is_large):
         return True
     if (is_rounded and gain < 0) or (both <= scale.largest and (border[ENDS] or gain < _LOSS)):
         return False
-    has_shape = own > _COMPACT and (gain > _GAIN or (both > scale.largest and not border[ENDS]))
-    return bool(has_shape or has_edge)
+    is_enclosed = both > scale.largest and not border[ENDS]
+    return bool(
+        has_edge or (has_shape and gain > _GAIN) or (is_enclosed and (has_shape or is_large))
+    )

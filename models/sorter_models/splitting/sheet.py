@@ -65,7 +65,7 @@ def make_sheet(lines: int, pixels: int, scale: Scale, least_patches: Floats) -> 
         regions=np.zeros((most_regions, regions.FIELDS)),
         parent=np.zeros(most_regions, np.int64),
         contacts=np.zeros((4 * cells, 3), np.int32),
-        borders=np.zeros((2 * cells, 8)),
+        borders=np.zeros((4 * cells, 8)),
         counts=np.zeros(256, np.int64),
         blobs=np.zeros((3, lines * pixels), np.int64),
         notches=np.zeros((MOST_NOTCHES, 5)),

@@ -29,7 +29,9 @@ _ALIKE = 1.4  # the upper quartile of the areas over the lower
 _LEAST_SPREAD, _ROOM = 1.4, 1.1
 _WAISTS = (USUAL_WAIST, 0.65, 0.55, 0.45, 0.35, 0.25, 0.1)
 _SMALL_PERCENTILE, _VISIBLE = 5, 0.55  # so much of a small piece is still a piece in a heap
-_OVER_PARTS = 1.5  # times the largest bruise
+_HEAPED = 0.15  # where less of the material lies alone, that is mostly small pieces and pairs
+_ROUNDS, _LARGE_PERCENTILE = 3, 95
+_OVER_PARTS, _STRAY_PERCENTILE = 1.5, 85
 _LEAST_PATCH, _MOST_PATCH = 0.12, 0.75  # of the typical area
 
 
@@ -46,14 +48,23 @@ def fit_pieces(images: Iterable[Array], classes: int = 0) -> tuple[Pieces | None
 
     With the number of `classes`, the pieces are also split by class.
     """
+    images = list(images)
     by_class = _things(images)
+    if not by_class:
+        return None, 0
     totals = {key: sum(thing.area for thing in things) for key, things in by_class.items()}
     least_total = _LEAST_CLASS_SHARE * sum(totals.values())
     by_class = {key: things for key, things in by_class.items() if totals[key] >= least_total}
     singles = [thing for things in by_class.values() for thing in _singles(things)]
-    if not singles:
+    goods, alone = sum(map(np.count_nonzero, images)), sum(thing.area for thing in singles)
+    is_heaped = classes > 0 and alone < _HEAPED * goods and len(singles) < _MOST
+    if is_heaped or not singles:
         things = [thing for things in by_class.values() for thing in _without_crumbs(things)]
-        return (usual_pieces(_in_range(_lobe_area(things)), classes) if things else None), 0
+        guess = usual_pieces(_in_range(_lobe_area(things)), classes)
+        if is_heaped and (found := _from_heaps(images, guess.typical_pixels, classes)):
+            return found, len(singles)
+        if not singles:
+            return guess, 0
     areas = np.array([thing.area for thing in singles])
     spread = _ROOM * areas.max() / np.median(areas)
     least = _LEAST_SPREAD if len(singles) >= _MANY else USUAL_SPREAD
@@ -71,6 +82,38 @@ def fit_pieces(images: Iterable[Array], classes: int = 0) -> tuple[Pieces | None
     return pieces, len(singles)
 
 
+def _from_heaps(images: list[Array], guess: float, classes: int) -> Pieces | None:
+    """Split them by a guess, and learn from the smooth pieces. Some of those are still pairs.
+
+    Only outlines count, because stray labels would make the pieces smaller in each round.
+    """
+    from skimage.measure import regionprops
+
+    pieces = Pieces(guess)
+    for _ in range(_ROUNDS):
+        found = [
+            _Thing(r.image, int(r.area), _counts(image, r), True)
+            for image in images
+            for r in regionprops(split_image(image.clip(max=1), pieces, LEAST_PIXELS))[:_MOST]
+            if _bays(r) < 2
+        ]
+        if len(found := found and _without_crumbs(found)) < _MANY:
+            return None
+        areas = [thing.area for thing in found]
+        typical, large = np.percentile(areas, [50, _LARGE_PERCENTILE])
+        pieces = Pieces(
+            _in_range(typical),
+            round(float(np.clip(_ROOM * large / typical, USUAL_SPREAD, 100)), 2),
+            least_patches=_least_patches(found, classes),
+            aspect=_aspect(found),
+        )
+    return pieces
+
+
+def _counts(image: Array, region: Any) -> Array:
+    return np.bincount(image[region.slice][region.image], minlength=UNKNOWN + 1)
+
+
 def _things(images: Iterable[Array]) -> dict[int, list[_Thing]]:
     """The components by their commonest label. Those at an image's edge count only if none else."""
     from skimage.measure import label, regionprops
@@ -82,7 +125,7 @@ def _things(images: Iterable[Array]) -> dict[int, list[_Thing]]:
             if region.area >= LEAST_PIXELS:
                 top, left, bottom, right = region.bbox
                 is_inner = min(top, left, len(image) - bottom, image.shape[1] - right) > 0
-                counts = np.bincount(image[region.slice][region.image], minlength=UNKNOWN + 1)
+                counts = _counts(image, region)
                 found = inner if is_inner else outer
                 found.setdefault(int(counts.argmax()), []).append((region, counts))
     return {
@@ -130,14 +173,20 @@ def _aspect(singles: list[_Thing]) -> float:
 
 
 def _least_patches(singles: list[_Thing], classes: int) -> tuple[float, ...]:
-    """A class that is only ever part of a piece, as a bruise is, needs more than it had of one."""
+    """A patch must be larger than what its class takes of other pieces: strays, veins, bruises."""
     areas = [thing.area for thing in singles]
     shares = np.array([thing.counts for thing in singles]) / np.median(areas)
     small = np.percentile(areas, _SMALL_PERCENTILE) / np.median(areas)
-    of_pieces = np.clip(_VISIBLE * small, _LEAST_PATCH, USUAL_PATCH)
-    of_parts = np.clip(_OVER_PARTS * shares.max(axis=0), USUAL_PATCH, _MOST_PATCH)
-    makes_pieces = np.isin(np.arange(UNKNOWN + 1), shares.argmax(axis=1))
-    return tuple(np.where(makes_pieces, of_pieces, of_parts)[1 : classes + 1].round(2).tolist())
+    of_pieces, winners = np.clip(_VISIBLE * small, _LEAST_PATCH, USUAL_PATCH), shares.argmax(axis=1)
+    found = []
+    for label in range(1, classes + 1):
+        parts = np.append(shares[winners != label, label], 0)
+        if label in winners:  # missing such a piece is worse than cutting another now and then
+            least = max(of_pieces, _OVER_PARTS * np.percentile(parts, _STRAY_PERCENTILE))
+        else:
+            least = max(USUAL_PATCH, _OVER_PARTS * parts.max())
+        found.append(round(float(min(least, _MOST_PATCH)), 2))
+    return tuple(found)
 
 
 def _lobe_area(things: list[_Thing]) -> float:

@@ -26,6 +26,7 @@ log = logging.getLogger("sorter")
 
 UNDECIDED = ""  # nothing tells whether it is good
 _BULK = 4  # times the largest piece
+_HEAPED = 0.25  # less of the goods than this lies alone
 _BROAD, _BELT_SHARE = 0.2, 0.2  # of the belt's width, and of its area
 
 
@@ -70,6 +71,8 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
         pieces = replace(pieces, least_patches=tuple(least.get(n, USUAL_PATCH) for n in names))
     patched = len(pieces.least_patches) if pieces else 0
     learned, singles = (None, 0) if judging.is_bulk else fit_pieces([outlines], patched)
+    if learned and patched and singles * learned.typical_pixels < _HEAPED * (outlines > 0).sum():
+        singles = 0  # in a heap, what seems to lie alone is often a pair
     if judging.is_bulk or singles >= (FEW_PIECES if pieces else 1):
         pieces = learned
     image: Array = split_image(outlines, pieces) if pieces else np.zeros(labels.shape, np.int32)

@@ -1,17 +1,22 @@
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.ndimage import binary_erosion
 from skimage.measure import label
 
 import sorter
 from sorter.errors import SorterError
+from sorter.live.feeds import open_feed
 from sorter.recordings.simulation import simulated_recording
+from sorter.settings.reading import read_settings
 from sorter_drivers.lines import read_lines
 from sorter_drivers.simulator.belt import SimulatedBelt
+from sorter_drivers.simulator.materials import Measured
 from sorter_drivers.simulator.scenes import SCENES, find_scene
-from tests.support import call_sorter
+from tests.support import call_sorter, read_image
 
 
 def test_a_line_is_the_same_however_it_is_reached():
@@ -116,3 +121,58 @@ def test_a_foreign_share_that_cannot_be_is_refused(tmp_path):
     (tmp_path / "l.csv").write_text("class,900,1300,1700\nforeign,0.2,0.3,0.4\nnut,0.6,0.5,0.4\n")
     with pytest.raises(SorterError, match="the library has a class 'foreign'"):
         sorter.simulate(tmp_path / "out", library=tmp_path / "l.csv", foreign=0.1)
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_on_a_heaped_belt_the_truth_is_what_is_visible(scene):
+    belt = SimulatedBelt(find_scene(scene, cover=0.7, overlap=0.2), 1, 900)
+    truth, objects = belt.truth(0, 900), [*belt.objects()]
+    assert (truth[100:800] > 1).mean() == pytest.approx(0.7, abs=0.03)
+    for value, name in enumerate(belt.scene.classes, 2):
+        assert sum(item["counts"][name] for item in objects) == np.count_nonzero(truth == value)
+    whole = [np.count_nonzero(item.classes) for item in belt._items_between(0, 900)]
+    hidden = 1 - np.divide([item["area"] for item in objects], whole)
+    assert 0.15 < hidden.max() <= 0.2
+    assert (hidden > 0).mean() > 0.5
+    assert (belt.truth(250, 270) == truth[250:270]).all()
+
+
+def test_in_a_heap_the_upper_object_hides_and_shades_the_lower():
+    flat = {name: np.full((1, 4), level) for name, level in (("dark", 0.2), ("bright", 0.8))}
+    goods = tuple(Measured(name, spectra) for name, spectra in flat.items())
+    scene = find_scene("ore", cover=0.7, overlap=0.3)
+    belt = SimulatedBelt(
+        replace(scene, goods=goods, wavelengths_nm=np.linspace(600, 800, 4)), 1, 600
+    )
+    light, truth = np.median(simulated_recording(belt).reflectance(0, 600), 1), belt.truth(0, 600)
+    dark, bright = (light[binary_erosion(truth == value, iterations=2)] for value in (2, 3))
+    assert dark.max() < bright.min() + 0.05
+    assert np.mean(bright < 0.42) > 0.002  # a dome's own rim is brighter than that
+    uppermost = belt._items_from_below(300, 301)[-1]
+    own = binary_erosion(uppermost.classes > 0, iterations=2)[300 - uppermost.first_line]
+    unshaded = uppermost.spectra.T @ uppermost.weights[300 - uppermost.first_line]
+    seen = light[300, uppermost.pixels]
+    assert seen[own] == pytest.approx(np.median(unshaded, axis=0)[own], rel=0.1)
+
+
+def test_simulate_and_the_line_heap_alike(tmp_path):
+    call_sorter("simulate", "--out", tmp_path, "--cover", 0.7, "--overlap", 0.2, "--lines", 120)
+    text = '[source]\nkind = "simulator"\ncover = 0.7\noverlap = 0.2\nlines = 120'
+    (config := tmp_path / "line.toml").write_text(text)
+    live = open_feed(read_settings(config), config).source.store
+    assert (live.truth(0, 120) == read_image(tmp_path / "belt-truth.hdr")).all()
+    assert live.scene.overlap == 0.2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"overlap": 0.2}, "give a cover too"),
+        ({"overlap": 20, "cover": 0.6}, "overlap is a share from 0 to 0.5, not 20"),
+        ({"cover": 0.7}, "not 0.7; with an overlap it may be up to 0.8"),
+        ({"overlap": 0.2, "cover": 0.9}, "from 0 to 0.8, not 0.9"),
+    ],
+)
+def test_a_heap_that_cannot_be_is_refused(tmp_path, options, message):
+    with pytest.raises(SorterError, match=message):
+        sorter.simulate(tmp_path / "out", **options)

@@ -1,5 +1,7 @@
 """What holds for any picture, however it is cut into blocks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -30,6 +32,7 @@ def case(seed):
     labels = np.array([1, 1, 2, 2, 255])[classes.argsort().reshape(size) * 5 // goods.size] * goods
     light = ndimage.gaussian_filter(random.random(size, np.float32), 1)
     pieces = Pieces(area, aspect=float(random.choice([1, 1, 0.3, 4])))
+    pieces = replace(pieces, least_patches=(0.15, 0.4) * (seed % 3 > 0))
     least, longest = int(random.choice([1, 6, 25])), int(random.choice([20, 4096]))
     return labels.astype(np.uint8), light, (size[1], 2, 0.6, least, longest, 0, pieces)
 
