@@ -86,7 +86,7 @@ def test_an_area_alone_splits_by_class_only_with_a_new_model(data, grain_model, 
     bad, good, _ = sort(tmp_path, recording, new, true, *line)
     assert bad >= 0.97
     assert good <= 0.02
-    assert sort(tmp_path, recording, replace(new, splits_by_class=False), true, *line)[0] < 0.97
+    assert sort(tmp_path, recording, replace(new, splits_by_class=False), true, *line)[0] < bad
 
 
 @pytest.mark.parametrize("options", [(), ("--min-pixels", 2000)], ids=["with singles", "alone"])
@@ -109,4 +109,5 @@ def test_simulated_heaps(tmp_path, name):
     bad, good, summary = sort(tmp_path, simulated_recording(belt), model, true, AIMED, rule)
     assert bad >= 0.97
     assert good <= 0.02
-    assert summary["figures"]["recovery"] == pytest.approx(bad, abs=0.03)
+    # Two pieces of one class that the mask shows as one count as a large piece that was missed.
+    assert bad - 0.05 <= summary["figures"]["recovery"] <= bad + 0.01

@@ -9,7 +9,7 @@ import numpy as np
 
 from sorter_models.arrays import Floats, Integers
 from sorter_models.kernels.compiled import kernel_part
-from sorter_models.labels import BACKGROUND
+from sorter_models.labels import BACKGROUND, UNKNOWN
 from sorter_models.splitting import basins
 from sorter_models.splitting.basins import COST, ENDS, EVIDENCE, LENGTH, ONE, OTHER, SADDLE
 from sorter_models.splitting.brightness import has_kink
@@ -189,6 +189,8 @@ def _cost(sheet: Sheet, border: Floats, scale: Scale) -> float:
         return float(-border[LENGTH])
     if _label(one) == _label(other):
         return 0.0
+    if max(_label(one), _label(other)) == UNKNOWN:  # a foreign body is no core, and no vein
+        return math.inf
     return math.inf if _are_two(one, other, border, scale) else 1 / float(border[LENGTH])
 
 

@@ -17,7 +17,7 @@ from sorter.teaching.splitting import FEW_PIECES
 from sorter_drivers.cubes.masks import Mask
 from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.labels import BACKGROUND_NAME, MIXED_NAME, UNKNOWN_NAME
-from sorter_models.splitting.pieces import USUAL_PATCH, Pieces
+from sorter_models.splitting.pieces import USUAL_PATCH, USUAL_WAIST, Pieces
 from sorter_models.training.piece_fitting import fit_pieces
 from sorter_models.votes.images import split_image
 from sorter_models.votes.shapes import Shape, measure
@@ -26,7 +26,7 @@ log = logging.getLogger("sorter")
 
 UNDECIDED = ""  # nothing tells whether it is good
 _BULK = 4  # times the largest piece
-_HEAPED = 0.25  # less of the goods than this lies alone
+_HEAPED, _HEAPED_WAIST = 0.25, 0.9  # in a heap, less of the goods than the first lies alone
 _BROAD, _BELT_SHARE = 0.2, 0.2  # of the belt's width, and of its area
 
 
@@ -71,9 +71,11 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
         pieces = replace(pieces, least_patches=tuple(least.get(n, USUAL_PATCH) for n in names))
     patched = len(pieces.least_patches) if pieces else 0
     learned, singles = (None, 0) if judging.is_bulk else fit_pieces([outlines], patched)
-    if learned and patched and singles * learned.typical_pixels < _HEAPED * (outlines > 0).sum():
-        singles = 0  # in a heap, what seems to lie alone is often a pair
-    if judging.is_bulk or singles >= (FEW_PIECES if pieces else 1):
+    alone = singles * learned.typical_pixels if learned else np.inf
+    if pieces and patched and alone < _HEAPED * np.count_nonzero(outlines):
+        # What seems to lie alone is often a pair. A mask shows no rims, so shallow necks must do.
+        pieces = replace(pieces, waist=_HEAPED_WAIST) if pieces.waist == USUAL_WAIST else pieces
+    elif judging.is_bulk or singles >= (FEW_PIECES if pieces else 1):
         pieces = learned
     image: Array = split_image(outlines, pieces) if pieces else np.zeros(labels.shape, np.int32)
     if pieces:

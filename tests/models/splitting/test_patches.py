@@ -32,6 +32,12 @@ def test_a_patch_of_a_pieces_size_is_cut_out_of_a_closed_bed(label, typical):
     assert found_singly(patch, split_image(labels, usual_pieces(typical, 2))).all()
 
 
+def test_a_foreign_body_is_not_outvoted_by_the_blend_around_it():
+    labels = discs((90, 90), (45, 45, 99, 1), (45, 45, 17, 2), (45, 45, 12, UNKNOWN))
+    body = (labels == UNKNOWN).astype(int)
+    assert found_singly(body, split_image(labels, PIECES)).all()
+
+
 def test_a_small_piece_on_a_large_one_is_parted_only_by_class():
     labels = discs((60, 80), (30, 30, 16, 1), (30, 47, 10, 2))
     assert found_singly(labels, split_image(labels, PIECES)).all()
