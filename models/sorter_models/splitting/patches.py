@@ -28,13 +28,13 @@ from sorter_models.splitting.sheet import (
     at,
 )
 
-_LABELS = 256
+_LABELS = UNKNOWN + 1
 _DEPTHS = SADDLE  # of a border: the sum of the notches' depths at its `ENDS`
 _NOTCH, _DEEP, _NOTCH_RADII = 0.06, 0.1, 0.35
 _COMPACT, _ROUNDED = 0.9, 0.96
 _GAIN, _LOSS = 0.03, -0.03  # in compactness; a piece loses it when a spot is taken out
 _OVER_VEINS = 0.5  # of the typical area
-_SOLID = 0.75
+_SOLID = 0.75  # of the least area, which must be one patch
 _GIANT = 2  # times the largest piece
 
 

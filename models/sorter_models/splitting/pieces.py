@@ -95,4 +95,5 @@ def least_patch_cells(pieces: Pieces, scale: Scale) -> Floats:
     shares = pieces.least_patches
     table = np.full(UNKNOWN + 1, min(shares, default=math.inf))
     table[BACKGROUND], table[1 : len(shares) + 1] = math.inf, shares
-    return np.maximum(table * scale.typical, scale.crumb)
+    cells: Floats = np.maximum(table * scale.typical, scale.crumb)
+    return cells

@@ -71,8 +71,8 @@ def find_things(mask: Mask, seen: Array, pieces: Pieces | None, judging: Judging
         pieces = replace(pieces, least_patches=tuple(least.get(n, USUAL_PATCH) for n in names))
     patched = len(pieces.least_patches) if pieces else 0
     learned, singles = (None, 0) if judging.is_bulk else fit_pieces([outlines], patched)
-    alone = singles * learned.typical_pixels if learned else np.inf
-    if pieces and patched and alone < _HEAPED * np.count_nonzero(outlines):
+    single_area = singles * learned.typical_pixels if learned else np.inf
+    if pieces and patched and single_area < _HEAPED * np.count_nonzero(outlines):
         # What seems to lie alone is often a pair. A mask shows no rims, so shallow necks must do.
         pieces = replace(pieces, waist=_HEAPED_WAIST) if pieces.waist == USUAL_WAIST else pieces
     elif judging.is_bulk or singles >= (FEW_PIECES if pieces else 1):
