@@ -64,10 +64,10 @@ def encode(model: Model) -> bytes:
     versions = [1, *(version for part, version in _ADDED.items() if getattr(model, part))]
 
     def held(part: Any) -> Iterator[tuple[str, Any]]:
-        """A field that a later version added to a part is left out while it is None."""
+        """A field that a later version added to a part is left out while it has its default."""
         for field in dataclasses.fields(part):
             value, since = getattr(part, field.name), field.metadata.get("version", 1)
-            if since == 1 or value is not None:
+            if since == 1 or isinstance(value, np.ndarray) or value != field.default:
                 versions.append(since)
                 yield field.name, value
 
@@ -92,8 +92,6 @@ def encode(model: Model) -> bytes:
         for part, version in _ADDED.items():
             if version > manifest["version"]:
                 del manifest[part]
-        if model.pieces and not model.splits_by_class:  # older releases do not know this field
-            del manifest["pieces"]["least_patches"]
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, indent=1))
     return buffer.getvalue()
 

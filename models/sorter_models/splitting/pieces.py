@@ -1,7 +1,7 @@
 """What is known of single pieces, and the measures that splitting takes from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ class Pieces:
     aspect: float = 1  # the lines that are as long as a pixel is wide
     # For each class, the share of the typical area from which its patch in a heap is a piece.
     # Without them, only the outline and the brightness part a heap.
-    least_patches: tuple[float, ...] = ()
+    least_patches: tuple[float, ...] = field(default=(), metadata={"version": 5})
 
     def __post_init__(self) -> None:
         require(

@@ -135,8 +135,10 @@ def test_five_specimens_and_a_rare_result_are_enough_to_fit():
     assert np.isfinite([*read_value(value, SPECTRA).values, report["rmse"]]).all()
 
 
-def test_only_a_model_with_values_needs_format_3(fruit):
-    for model, version in ((fruit.model, 3), (replace(fruit.model, values=None), 1)):
+def test_a_model_is_written_in_the_oldest_format_that_holds_it(fruit):
+    older = replace(fruit.model, unknown=None, splits_by_class=False)
+    older = replace(older, belt_test=None, novelty_test=None)
+    for model, version in ((fruit.model, 5), (older, 3), (replace(older, values=None), 1)):
         data = model_file.encode(model)
         assert f'"version": {version},'.encode() in data
         assert model_file.encode(model_file.decode(io.BytesIO(data))) == data
