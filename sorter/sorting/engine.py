@@ -264,7 +264,7 @@ class Engine:
             result.runs = decisions.runs
             if foreign:
                 foreign.note_unknown(result.objects, decisions.runs)
-        if foreign:
+        if foreign and len(decisions.voted):
             foreign.repaint(*voted)
         return result
 

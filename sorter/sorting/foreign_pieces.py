@@ -50,7 +50,7 @@ class ForeignPieces:
         """Clumps of foreign and good pieces are replaced by their parts."""
         runs = decisions.runs
         readings = self.meter.read(runs, len(decisions.objects))
-        are_mixed = [*map(self._may_be_of_both_kinds, decisions.objects, readings)]
+        are_mixed = [*map(self._may_be_of_both_kinds, decisions.objects.tolist(), readings)]
         if not any(are_mixed):
             return decisions, readings
         found: list[_Object] = []
@@ -77,9 +77,9 @@ class ForeignPieces:
             for pixels, labels in self._unpainted.pop(line, ()):
                 voted[row, pixels] = labels
 
-    def _may_be_of_both_kinds(self, record: Integers, reading: Reading) -> bool:
+    def _may_be_of_both_kinds(self, record: list[int], reading: Reading) -> bool:
         least = max(LEAST_CELLS, _LEAST_SHARE * reading.cells)
-        return bool(
+        return (
             (reading.novel_cells >= least or record[-1] >= _LEAST_UNKNOWN_PIXELS)
             and reading.cells - reading.novel_cells >= least
             and record[records.AREA] >= self._least_area

@@ -13,7 +13,6 @@ from sorter_models.arrays import Array, Floats, Integers
 from sorter_models.labels import BACKGROUND_NAME
 from sorter_models.model import Model
 from sorter_models.samples import Samples
-from sorter_models.stages import Linear
 from sorter_models.training.specimens import specimen_areas, strokes_by_piece
 from sorter_models.unknown.belt_fitting import fit_belt_test
 from sorter_models.unknown.novelty_fitting import fit_novelty_test, specimens_of
@@ -89,13 +88,8 @@ def with_belt_seen_anew(model: Model, belt_pixels: Floats | None) -> Model:
 
 def _with_belt_test(model: Model, samples: Samples) -> Model:
     assert model.unknown
-    computed = basis = model.unknown.basis  # rows that the pass over the counts has anyway
-    first, *later = model.stages
-    is_pca = not later and model.training.get("components") and not model.classifier.front()
-    if is_pca and isinstance(first, Linear):
-        computed = np.vstack([first.matrix, basis])
     few = samples.at_most(_MOST_PIXELS, 10**6, 0)
-    return replace(model, belt_test=fit_belt_test(few, model.kept, basis, computed))
+    return replace(model, belt_test=fit_belt_test(few, model.kept, model.unknown.basis))
 
 
 def _marked_goods(item: Labelled) -> Array:

@@ -48,11 +48,11 @@ class PixelLabeller:
             self._adapter = Chain(calibration, [adapter], self._batch)
             calibration = Calibration.from_scale(model.bands, width)
 
+        unknown, belt = model.unknown, model.belt_test
         wanted = {
             "mean": (brightness or model.foreground.kind == "mean")
             and Linear.of(model.kept[None] / model.kept.sum()),
-            "unknown": model.unknown and model.unknown.projection,
-            "belt": model.unknown and model.belt_test and model.belt_test.projection,
+            "unknown": unknown and (belt.projection(unknown.basis) if belt else unknown.projection),
             "objects": model.object_classifier and model.object_classifier.channels,
         }
         extras = {
@@ -75,9 +75,12 @@ class PixelLabeller:
         self._wanted = np.ones_like(self._labels)  # those that are tested for being unknown
         self._belt, self._unlike = None, np.zeros_like(self._labels)
         if model.unknown and model.belt_test:
-            rows = (self._rows["belt"], self._rows["unknown"], chain.squares)
+            rows = (self._rows["unknown"], chain.squares)
             means = model.class_spectra[:, 0]
             self._belt = BeltMarker(model.belt_test, model.unknown.basis, means, rows)
+        self._mark_unknown = (
+            model.unknown.marker(self._rows["unknown"], chain.squares) if model.unknown else None
+        )
         self._keeps_goods = bool(model.unknown) and model.foreground.kind == "mean"
         self._scratch = aligned_zeros(model.classifier.scratch_vectors(), LANES)
 
@@ -149,8 +152,8 @@ class PixelLabeller:
         elif self._keeps_goods:
             wanted = labels.copy()
         model.classifier.classify(chain.features, self._codes, self._scratch, labels)
-        if model.unknown:
-            model.unknown.mark(chain.first, self._rows["unknown"], chain.squares, wanted, labels)
+        if self._mark_unknown:
+            self._mark_unknown(chain.first, wanted, labels)
         return labels
 
 

@@ -23,6 +23,7 @@ ROWS = 3
 SURE, UNLIKE = range(2)
 STRAY, DARKEST, BRIGHTEST = range(3)
 
+_NEGLIGIBLE = 1e-5
 _SAME_COLOUR = 0.9  # the cosine within which a pixel may be a class's edge, or its shaded side
 
 
@@ -51,9 +52,10 @@ class BeltTest:
             "the arrays for the belt do not fit each other",
         )
 
-    @property
-    def projection(self) -> Linear:
-        return Linear.of(self.rows)
+    def projection(self, basis: Floats) -> Linear:
+        """The orthonormal `basis`, and what `rows` need beside it. That is mostly nothing."""
+        _, sizes, others = np.linalg.svd(self.rows - self.rows @ basis.T @ basis, False)
+        return Linear.of(np.vstack([basis, others[sizes > _NEGLIGIBLE]]))
 
     def measure(self, spectra: Floats) -> tuple[Floats, Floats]:
         """Strays and brightnesses, of spectra that are 0 in the bands which the model drops."""
@@ -68,9 +70,9 @@ class BeltTest:
 
 
 class _Tables(NamedTuple):
-    belt_row: int  # this and the next two are rows of `Chain.first`
-    basis_row: int
+    basis_row: int  # this and the next are rows of `Chain.first`
     squares_row: int
+    blends: Floats  # (rows of the projection, ROWS): they give the test's own rows
     limits: Floats
     marks: Floats  # (marks, 1 + components): the squared radius, and the place in the basis
     belt: Floats  # (components,): its direction
@@ -78,17 +80,21 @@ class _Tables(NamedTuple):
 
 
 class BeltMarker:
-    """Runs a `BeltTest` on lines. `basis` is that of the test for unknown pixels."""
+    """Runs a `BeltTest` on lines. `basis` is that of the test for unknown pixels.
+
+    `rows` tell where its `projection` and the squares start in `Chain.first`.
+    """
 
     def __init__(
-        self, test: BeltTest, basis: Floats, class_means: Floats, rows: tuple[int, int, int]
+        self, test: BeltTest, basis: Floats, class_means: Floats, rows: tuple[int, int]
     ) -> None:
         belt, classes = unit(basis @ test.rows[0]), class_means @ basis.T
         marks = np.zeros((0, 1 + len(basis)))
         if test.marks is not None and test.mark_radii is not None:
             marks = np.column_stack([test.mark_radii**2, test.marks @ basis.T])
         colours = unit(classes - np.outer(classes @ belt, belt))
-        arrays = (np.ascontiguousarray(a, np.float32) for a in (test.limits, marks, belt, colours))
+        parts = test.projection(basis).matrix @ test.rows.T, test.limits, marks, belt, colours
+        arrays = (np.ascontiguousarray(part, np.float32) for part in parts)
         tables, labels = _Tables(*rows, *arrays), np.zeros((1, 1), np.uint8)
         code = unchecked(_mark, tables, np.zeros((1, 1, 1), np.float32), labels, labels, labels)
         self._mark = partial(code, tables)
@@ -107,13 +113,20 @@ def _mark(tables: _Tables, rows: Floats, labels: Labels, wanted: Labels, unlike:
     for line in range(len(labels)):
         own, points = rows[line], rows[line][tables.basis_row :]
         for pixel in range(0, labels.shape[1], LANES):
-            stray = squared_reflectance(own, tables.squares_row, pixel)
-            for row in range(tables.belt_row, tables.belt_row + ROWS):
-                stray = stray - load(own[row], pixel) * load(own[row], pixel)
-            level = load(own[tables.belt_row], pixel)
+            level, first, second = splat(0), splat(0), splat(0)
+            for row in range(len(tables.blends)):
+                x, weights = load(points[row], pixel), tables.blends[row]
+                level, first = fma(x, weights[0], level), fma(x, weights[1], first)
+                second = fma(x, weights[2], second)
+            within = fma(level, level, fma(first, first, second * second))
+            stray = squared_reflectance(own, tables.squares_row, pixel) - within
             doubted = where_less(level, sure[BRIGHTEST], where_less(sure[DARKEST], level, 0, 1), 1)
             doubted = where_less(stray, sure[STRAY], doubted, 1)
-            for mark in tables.marks[: 0 if all_zero(doubted) else len(tables.marks)]:
+            if all_zero(doubted):
+                for out in (labels, wanted, unlike):
+                    store(out[line], pixel, splat(0))
+                continue
+            for mark in tables.marks:
                 distance = splat(0)
                 for row in range(len(mark) - 1):
                     step = load(points[row], pixel) - mark[row + 1]

@@ -23,11 +23,11 @@ _ROUNDING = 1e-5  # of the squared length, in float32
 _NEARLY_WITHIN = 0.03
 
 
-def fit_belt_test(samples: Samples, kept: Array, basis: Floats, computed: Floats) -> BeltTest:
+def fit_belt_test(samples: Samples, kept: Array, basis: Floats) -> BeltTest:
     """The belt's samples must hold no edges of goods. `basis` is that of the test of pixels.
 
-    The test's rows are blends of those that are `computed` anyway, where that will do. Then they
-    add nothing to the pass over the raw counts.
+    The test's rows are blends of the basis, where that will do. Then they add
+    nothing to the pass over the raw counts.
     """
     belt = samples.of(0).astype(float) * kept
     classes = [samples.of(target) * kept for target in range(1, len(samples.names))]
@@ -35,7 +35,7 @@ def fit_belt_test(samples: Samples, kept: Array, basis: Floats, computed: Floats
     direction = unit(np.median(belt, axis=0))
     strays = np.linalg.norm(belt - np.outer(belt @ direction, direction), axis=1)
     plain = belt[strays <= _PLAIN * np.median(strays)]
-    test = BeltTest(_rows(plain, kept, computed, goods_length), np.zeros((2, 3)))
+    test = BeltTest(_rows(plain, kept, basis, goods_length), np.zeros((2, 3)))
 
     strays, levels = test.measure(plain)
     level, on_top = float(np.median(levels)), _ON_TOP * math.sqrt(kept.sum())
@@ -49,8 +49,8 @@ def fit_belt_test(samples: Samples, kept: Array, basis: Floats, computed: Floats
     return _with_marks(test, belt[~test.is_within(belt, UNLIKE)], classes, basis, least)
 
 
-def _rows(plain: Floats, kept: Array, computed: Floats, goods_length: float) -> Floats:
-    mean, span = plain.mean(axis=0), _orthonormal(computed)
+def _rows(plain: Floats, kept: Array, basis: Floats, goods_length: float) -> Floats:
+    mean, span = plain.mean(axis=0), _orthonormal(basis)
     direction = unit(mean)
     if np.linalg.norm(direction - span.T @ (span @ direction)) < _NEARLY_WITHIN:
         direction = unit(span.T @ (span @ direction))

@@ -6,15 +6,16 @@ pixel's brightness, down to the camera's noise, so a dark pixel must have the cl
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sorter_models.arrays import Array, Floats, Labels
 from sorter_models.errors import require
-from sorter_models.kernels.compiled import inlined_part, kernel
+from sorter_models.kernels.compiled import inlined_part, kernel, unchecked
 from sorter_models.kernels.mahalanobis import in_tiles, squared_distance
 from sorter_models.kernels.vector_maths import maximum, minimum
 from sorter_models.kernels.vectors import LANES, all_zero, fma, load, splat, store, where_less
@@ -69,9 +70,13 @@ class UnknownDetector:
     def projection(self) -> Linear:
         return Linear.of(self.basis)
 
-    def mark(self, rows: Floats, first: int, squares: int, wanted: Labels, labels: Labels) -> None:
-        """Overwrite `labels` where `wanted`. `rows` are those of `Chain.first`."""
-        _mark(rows, first, squares, *self._arrays, wanted, labels)
+    def marker(self, first: int, squares: int) -> Callable[[Floats, Labels, Labels], None]:
+        """It takes the rows of `Chain.first`, `wanted` and `labels`, which it overwrites."""
+        gaussians = in_tiles(self.whitening[:, :-3], self.shift[:, :-3])
+        rest = np.dstack([self.shift[:, -3:], self.whitening[:, -3:]]).transpose(0, 2, 1).copy()
+        arrays = self.residual_limit, gaussians, rest, self.distance_limits, *self._noise
+        labels, fixed = np.zeros((1, 1), np.uint8), (first, squares, *arrays)
+        return partial(unchecked(_mark, *fixed, np.zeros((1, 1, 1), "f4"), labels, labels), *fixed)
 
     @property
     def _noise(self) -> tuple[Floats, float]:
@@ -80,16 +85,9 @@ class UnknownDetector:
             return np.full(len(self.distance_limits), _STORED_NOISE_SHARE), _STORED_BRIGHTEST
         return self.noise_shares.astype(float), math.inf
 
-    @cached_property
-    def _arrays(self) -> tuple[Floats, Floats, Floats, Floats, Floats, float]:
-        gaussians = in_tiles(self.whitening[:, :-3], self.shift[:, :-3])
-        rest = np.dstack([self.shift[:, -3:], self.whitening[:, -3:]]).transpose(0, 2, 1)
-        return self.residual_limit, gaussians, rest.copy(), self.distance_limits, *self._noise
-
 
 @kernel
 def _mark(
-    rows: Floats,
     first: int,
     squares: int,
     residual_limit: Floats,
@@ -98,6 +96,7 @@ def _mark(
     limits: Floats,
     noise: Floats,
     brightest: float,
+    rows: Floats,
     wanted: Labels,
     labels: Labels,
 ) -> None:

@@ -139,7 +139,8 @@ class NoveltyMeter:
     def read(self, runs: Integers, pieces: int) -> list[Reading]:
         """`runs` are piece, line, start and stop, and count the pieces from 0."""
         runs = runs[np.argsort(runs[:, 0], kind="stable")] if pieces > 1 else runs
-        runs, readings = np.ascontiguousarray(runs), np.zeros((pieces, 3))
+        runs = runs if runs.flags.c_contiguous else runs.copy()
+        readings = np.empty((pieces, 3))
         rows, self._measured = (self._measured, self._seen, self._skipped), self._seen
         self._read(self._distances, self._ring, *rows, runs, *self._work, readings)
         return [*map(Reading._make, readings.tolist())]
@@ -194,19 +195,28 @@ def _sample(
 @kernel_part
 def _measure(tables: Distances, ring: _Ring, first: int, stop: int, places: Integers) -> None:
     """Fill in the novelties of these rows."""
-    (rows, columns), count = ring.novelties.shape, 0
+    count = 0
     for row in range(first, stop):
-        own, cells = ring.novelties[row % rows], ring.features[row % len(ring.features)]
-        for column in range(columns):
-            if own[column] == _UNMEASURED:
-                for at in range(FEATURES):
-                    tables.batch[at, count] = cells[column // _GROUP, at]
-                places[0, count], places[1, count], count = row % rows, column, count + 1
-            if count == LANES or (count and row == stop - 1 and column == columns - 1):
-                measure_batch(tables)
-                for cell in range(count):
-                    ring.novelties[places[0, cell], places[1, cell]] = tables.novelties[cell]
+        kept, cells = row % len(ring.lines), ring.features[row % len(ring.features)]
+        own = ring.novelties[kept]
+        for column in range(len(own)):
+            if own[column] != _UNMEASURED:
+                continue
+            for at in range(FEATURES):
+                tables.batch[at, count] = cells[column // _GROUP, at]
+            places[0, count], places[1, count], count = kept, column, count + 1
+            if count == LANES:
+                _measure_waiting(tables, ring.novelties, places, count)
                 count = 0
+    if count:
+        _measure_waiting(tables, ring.novelties, places, count)
+
+
+@kernel_part
+def _measure_waiting(tables: Distances, novelties: Floats, places: Integers, count: int) -> None:
+    measure_batch(tables)
+    for cell in range(count):
+        novelties[places[0, cell], places[1, cell]] = tables.novelties[cell]
 
 
 @kernel
@@ -259,12 +269,11 @@ def _read(
                     features = ring.features[row % len(ring.features), column // _GROUP]
                     for at in range(FEATURES):
                         total[at] += features[at]
-        if count:
-            median = _lower_median(pool[:count])
-            if newest - oldest < _MEAN_LINES:
-                measure_batch(tables)
-                median = min(median, _OF_THE_MEAN * tables.novelties[0])
-            readings[piece, 0], readings[piece, 1], readings[piece, 2] = median, count, novel
+        median = _lower_median(pool[:count]) if count else 0.0
+        if count and newest - oldest < _MEAN_LINES:
+            measure_batch(tables)
+            median = min(median, _OF_THE_MEAN * tables.novelties[0])
+        readings[piece, 0], readings[piece, 1], readings[piece, 2] = median, count, novel
 
 
 @kernel_part
