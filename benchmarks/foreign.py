@@ -10,7 +10,7 @@ from benchmarks.report import judge, print_machine, print_times
 from sorter.bench import workloads
 from sorter.bench.timing import Route, take_turns
 
-ROUNDS = 15
+ROUNDS = 31
 
 
 def main() -> None:
@@ -35,6 +35,7 @@ def main() -> None:
             )
             for tests, own in models.items()
         }
+        take_turns(routes, 1)  # the first clump with a foreign piece compiles more
         print_times(times := take_turns(routes, ROUNDS))
         alone, every = times.values()
         judge("all tests / pixels alone", every / alone, most=1.15)

@@ -96,7 +96,8 @@ class Benchmarks:
             "24 of them, blocks": Route(sorter.Pipeline(few, calibration).feed, raw, WINDOW_LINES),
             "a camera that sends 24": Route(sorter.Pipeline(few, narrow).feed, sent, 1),
         }
-        plain = sorter.Pipeline(replace(few, unknown=None), calibration).feed
+        untested = replace(few, unknown=None, belt_test=None, novelty_test=None)
+        plain = sorter.Pipeline(untested, calibration).feed
         routes["24, unknown off"] = Route(plain, raw, 1)
         routes["24, unknown off, blocks"] = Route(plain, raw, WINDOW_LINES)
         for name, kind in LIBRARIES.items():

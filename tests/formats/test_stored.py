@@ -14,7 +14,7 @@ from tests.support import call_sorter, free_port
 
 FORMATS = Path(__file__).parent
 V1 = FORMATS / "v1"
-MODELS = sorted(model.relative_to(FORMATS) for model in FORMATS.glob("v[123]/**/*.model"))
+MODELS = sorted(model.relative_to(FORMATS) for model in FORMATS.glob("v[1235]/**/*.model"))
 
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
@@ -29,6 +29,10 @@ def test_each_version_sorts_as_it_did(model, tmp_path):
         *zip(labels, actions, strict=True)
     ]
     assert [item["area"] for item in objects] == pytest.approx(areas, abs=1)  # CPUs round otherwise
+    novelties = json.loads((folder / "expected.json").read_text()).get("novelty")
+    assert [item["novelty"] for item in objects] == (
+        pytest.approx(novelties, rel=0.02) if novelties else [None] * len(objects)
+    )
 
 
 def test_a_moved_value_is_what_it_was():

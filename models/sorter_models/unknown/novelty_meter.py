@@ -89,6 +89,8 @@ class NoveltyMeter:
             np.zeros((rows, calibration.pixels), np.uint8),
             np.zeros(rows, np.int64),
         )
+        for part in self._ring:  # or the system would hand out their pages as the belt goes by
+            part.fill(0)
         self.piece_pixels, most = piece_pixels, piece_pixels / CELL / _LEAST_CELLS
         self._period = max((period for period in _PERIODS if period <= most), default=_PERIODS[0])
         self._seen = self._measured = 0
@@ -102,8 +104,6 @@ class NoveltyMeter:
         rescale_binned(self._binned, calibration)
 
     def compile(self) -> None:
-        for part in self._ring:
-            part += 0
         _row_of(self._ring.lines, 0, 0)
 
     def take_over(self, old: "NoveltyMeter") -> None:
