@@ -31,6 +31,7 @@ from sorter_drivers.simulator.belt import SimulatedBelt
 from sorter_drivers.simulator.scenes import FOREIGN, find_scene
 from sorter_drivers.staging import staged_folder
 from sorter_drivers.valves.simulated import read_pulses
+from sorter_models.arrays import Array
 from sorter_models.labels import UNKNOWN_NAME
 
 _TRAINING_LINES = 1500
@@ -250,21 +251,25 @@ def _score_air(score: DemoScore, belt: SimulatedBelt, job: _Job, valve_log: Path
     hit = np.array([bar.hits_centre(air, truth["centroid"]) for truth in truths], bool)
     foreign = np.array([truth["label"] == FOREIGN for truth in truths], bool)
     unwanted = np.array([job.applies(truth) for truth in truths], bool) & ~foreign
-    score.hits, score.misses = int(np.sum(unwanted & hit)), int(np.sum(unwanted & ~hit))
-    score.foreign_hits, score.foreign_misses = (
-        int(np.sum(foreign & hit)),
-        int(np.sum(foreign & ~hit)),
-    )
-    score.good_hit, actions = int(np.sum(hit & ~unwanted & ~foreign)), np.where(hit, REJECT, ACCEPT)
-    own = [{FOREIGN: t["area"]} if t["label"] == FOREIGN else job.rows(t) for t in truths]
-    names = {name for row in own for name in row}
-    classes = tuple(sorted(names, key=lambda name: (name == FOREIGN, name == job.unwanted, name)))
-    areas = np.reshape(
-        [[row.get(name, 0) for name in classes] for row in own], (len(own), len(classes))
-    )
-    rows, pixels = np.reshape([truth["centroid"] for truth in truths], (-1, 2)).T
-    things = Things(classes, areas, rows, pixels, np.where(unwanted | foreign, REJECT, ACCEPT))
+    score.hits, score.misses = int(hit[unwanted].sum()), int((~hit[unwanted]).sum())
+    score.foreign_hits, score.foreign_misses = int(hit[foreign].sum()), int((~hit[foreign]).sum())
+    score.good_hit = int(hit[~unwanted & ~foreign].sum())
+    things, actions = _things(truths, job, unwanted | foreign), np.where(hit, REJECT, ACCEPT)
     score.bins = {
         "outcome": bins.shares_by_class(things, actions, (ACCEPT, REJECT)),
         "figures": bins.figures(things, actions, float(air.sum()) / rate),
     }
+
+
+def _things(truths: list[dict[str, Any]], job: _Job, is_reject: Array) -> Things:
+    """Their classes are the rows of the closing table, which ends with the rejects."""
+    each = [
+        {FOREIGN: truth["area"]} if truth["label"] == FOREIGN else job.rows(truth)
+        for truth in truths
+    ]
+    names = {name for own in each for name in own}
+    classes = tuple(sorted(names, key=lambda name: (name == FOREIGN, name == job.unwanted, name)))
+    areas = np.array([[own.get(name, 0) for name in classes] for own in each], int)
+    rows, pixels = np.reshape([truth["centroid"] for truth in truths], (-1, 2)).T
+    meant = np.where(is_reject, REJECT, ACCEPT)
+    return Things(classes, areas.reshape(len(each), len(classes)), rows, pixels, meant)

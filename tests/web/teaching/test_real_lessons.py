@@ -19,7 +19,7 @@ def replayed(recording, recipe_file, out):
 
 
 @pytest.mark.slow
-def test_crumbs_are_shown_as_rejects_and_the_least_area_spares_them(page, data, tmp_path):
+def test_the_least_area_spares_crumbs_and_a_keen_test_shows_rejects_first(page, data, tmp_path):
     copy_into(tmp_path, data.glob("sweets/*sweets.*"))
     with teaching(page, tmp_path) as pupil:
         pupil.brush((8, 5), (8, 100), (10, 8), (248, 8), (248, 185))
@@ -45,8 +45,8 @@ def test_crumbs_are_shown_as_rejects_and_the_least_area_spares_them(page, data, 
         pupil.go("pieces")
         page.get_by_label("Least area", exact=True).fill("5")
         crumbs = pupil.pieces()
-        print(*(row[1:] for row in crumbs))
-        assert crumbs[0][1:] == ("unknown", "reject")
+        assert len(crumbs) > len(suggested)
+        assert {row[2] for row in crumbs} == {"accept"}
         pupil.look("sweets-crumbs")
         pupil.save_recipe("crumbs")
 
@@ -56,9 +56,10 @@ def test_crumbs_are_shown_as_rejects_and_the_least_area_spares_them(page, data, 
 
         pupil.go("pieces")
         before = unknown()
-        page.get_by_label("Sensitivity to unknown").fill("3")
+        page.get_by_label("Sensitivity to unknown").fill("4")
         assert unknown() > 2 * before
         keen = pupil.pieces()
+        assert keen[0][1:] == ("unknown", "reject")
         pupil.look("sweets-keen")
         pupil.save_recipe("keen")
     scan = tmp_path / "sweets.hdr"
