@@ -39,7 +39,7 @@ _MAX_SECONDS = 3600
 _MATCH_PIXELS = 8  # between the centroids of a true object and the one found for it
 _DISTANCE_MM, _CHANNELS, _VALVE_DELAY_MS = 200, 64, 3
 _LESSON_COVER, _BELT_COVER = 0.2, 0.35  # the lesson has shadows too, and many pieces alone
-_BRUISED_SHARE, _FOREIGN_SHARE = 0.05, 0.08  # of a fruit's area, and of the pieces
+_BRUISED_SHARE, _FOREIGN_SHARE = 0.05, 0.06  # of a fruit's area, and of the pieces
 _IRON, _CUT_OFF = ["hematite", "goethite", "magnetite"], 0.5
 
 _LINE = f"""\
