@@ -40,14 +40,14 @@ def with_foreign_tests(
     groups, is_edge = samples.groups.copy(), np.zeros(len(places), bool)
     areas: list[int] = []
     for number, item in enumerate(inputs):
-        own = np.flatnonzero(places[:, 0] == number)
-        goods, where = _goods_in(item, model, progress), places[own, 1:]
-        is_edge[own] = _beside(_marked_goods(item))[*where.T]
+        own, marked = np.flatnonzero(places[:, 0] == number), item.marked_goods()
+        clumps = _clumps_in(item, marked, model, progress)
+        is_edge[own] = _beside(marked)[*places[own, 1:].T]
         for target in range(samples.has_belt, len(samples.names)):
             rows = own[samples.targets[own] == target]
-            groups[rows] = strokes_by_piece(groups[rows], places[rows, 1:], goods)
+            groups[rows] = strokes_by_piece(groups[rows], places[rows, 1:], clumps)
         rows = own[samples.targets[own] >= samples.has_belt]
-        areas += specimen_areas(groups[rows], places[rows, 1:], goods)
+        areas += specimen_areas(groups[rows], places[rows, 1:], clumps)
     samples, is_belt = replace(samples, groups=groups), samples.targets == 0
     counts = {
         name: int(specimens_of(samples, target).max()) + 1
@@ -92,19 +92,16 @@ def _with_belt_test(model: Model, samples: Samples) -> Model:
     return replace(model, belt_test=fit_belt_test(few, model.kept, model.unknown.basis))
 
 
-def _marked_goods(item: Labelled) -> Array:
-    is_goods = np.array([False, *(name != BACKGROUND_NAME for name in item.mask.names)])
-    goods: Array = is_goods[item.mask.labels]
-    return goods
+def _clumps_in(item: Labelled, marked: Array, model: Model, progress: Progress) -> Integers:
+    """Numbers the goods that touch. Where the mask is only strokes, the model completes them."""
+    from skimage.measure import label
 
-
-def _goods_in(item: Labelled, model: Model, progress: Progress) -> Array:
-    """Where the mask is only strokes, the model completes the pieces."""
-    goods, is_open = _marked_goods(item), item.mask.labels == 0
+    goods, is_open = marked.copy(), item.mask.labels == 0
     if goods.any() and is_open.any() and not item.belt_is_inferred:
         labels = label_recording(model, item.recording, progress)
         goods[: len(labels)] |= is_open[: len(labels)] & (labels > 0)
-    return goods
+    clumps: Integers = label(goods, connectivity=2)
+    return clumps
 
 
 def _beside(goods: Array) -> Array:

@@ -36,6 +36,12 @@ class Labelled:
     mask: Mask
     belt_is_inferred: bool = False  # by a threshold, rather than labelled by the user
 
+    def marked_goods(self) -> Array:
+        """Where the mask has a class other than the belt."""
+        is_goods = np.array([False, *(name != BACKGROUND_NAME for name in self.mask.names)])
+        goods: Array = is_goods[self.mask.labels]
+        return goods
+
 
 def gather(
     scans: Scans,

@@ -156,8 +156,7 @@ def _drop_steps(grid: Floats, known: Array) -> list[str]:
 def _components(item: Labelled) -> Integers:
     from skimage.measure import label
 
-    is_goods = np.array([False, *(name != BACKGROUND_NAME for name in item.mask.names)])
-    components: Integers = label(is_goods[item.mask.labels], connectivity=2).astype(np.int32)
+    components: Integers = label(item.marked_goods(), connectivity=2).astype(np.int32)
     return components
 
 

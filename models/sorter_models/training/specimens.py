@@ -9,16 +9,15 @@ from sorter_models.arrays import Array, Integers
 _WAIST = 0.75  # two specimens that touch are narrower than this where they meet
 
 
-def strokes_by_piece(strokes: Integers, places: Integers, goods: Array) -> Integers:
-    """Give strokes on one piece the same number. Each of `places` is a line and pixel of `goods`.
+def strokes_by_piece(strokes: Integers, places: Integers, clumps: Integers) -> Integers:
+    """Give strokes on one piece the same number. Pixels with the stroke -1 join their piece too.
 
-    Pixels with the stroke -1 join their piece too.
+    Each of `places` is a line and pixel of `clumps`, which numbers the goods that touch.
     """
     from scipy import ndimage
 
     if len(np.unique(strokes)) < 2:
         return strokes
-    clumps, _ = ndimage.label(goods, np.ones((3, 3)))
     owners, boxes, joined = clumps[*places.T], ndimage.find_objects(clumps), strokes.copy()
     for clump in np.unique(owners[owners > 0]).tolist():
         rows, box = np.flatnonzero(owners == clump), boxes[clump - 1]
@@ -32,11 +31,8 @@ def strokes_by_piece(strokes: Integers, places: Integers, goods: Array) -> Integ
     return joined
 
 
-def specimen_areas(specimens: Integers, places: Integers, goods: Array) -> list[int]:
-    """Specimens that lie in one clump of `goods` share its area evenly."""
-    from scipy import ndimage
-
-    clumps, _ = ndimage.label(goods, np.ones((3, 3)))
+def specimen_areas(specimens: Integers, places: Integers, clumps: Integers) -> list[int]:
+    """Specimens that lie in one clump share its area evenly."""
     names, first = np.unique(specimens, return_index=True)
     owners = clumps[*places[first[names >= 0]].T]
     return [*np.ceil(np.bincount(clumps.ravel())[owners] / np.bincount(owners)[owners]).astype(int)]

@@ -45,8 +45,9 @@ def move(
     there = CORRECTIONS[name](every.here, home, every.order).after(grids.there)
     back = CORRECTIONS[name](home @ grids.back.T, here, grids.new_order).after(grids.back)
     moved = rebuilt(model, there, back, grids.wavelengths_nm)
-    moved = _with_wider_detector(moved, model, home, here, every.unseen(name) - home)
-    moved = _with_wider_novelty(moved, model, pairs.home, every.unseen(name)[:count])
+    corrected = every.unseen(name)
+    moved = _with_wider_detector(moved, model, home, here, corrected - home)
+    moved = _with_wider_novelty(moved, model, pairs.home, corrected[:count])
     at_home, before = label_spectra(model, pairs.home), label_spectra(model, pairs.here)
     report: dict[str, Any] = {
         "standards": count,

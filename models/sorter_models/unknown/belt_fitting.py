@@ -94,20 +94,16 @@ def _with_marks(
     test: BeltTest, odd: Floats, classes: list[Floats], basis: Floats, least: float
 ) -> BeltTest:
     """Cover the odd pixels of the belt with balls, the fullest first. None may hold goods."""
+    from scipy.spatial.distance import cdist
+
     odd = odd[:: len(odd) // 1000 + 1]
     points = odd @ basis.T
     radii = np.maximum(_MARK_RADIUS * np.linalg.norm(points, axis=1), least)
     for spectra in classes:
-        distances = _distances(points, spectra[:: len(spectra) // 2000 + 1] @ basis.T)
+        distances = cdist(points, spectra[:: len(spectra) // 2000 + 1] @ basis.T)
         radii = np.minimum(radii, np.quantile(distances, _TAKEN_SHARE, axis=1) / 2)
-    covers, chosen = _distances(points, points) < radii[:, None], list[int]()
+    covers, chosen = cdist(points, points) < radii[:, None], list[int]()
     while len(chosen) < _MOST_MARKS and covers.sum(axis=1).max(initial=0) >= _LEAST_MARK_PIXELS:
         chosen.append(fullest := int(covers.sum(axis=1).argmax()))
         covers &= ~covers[fullest]
     return replace(test, marks=odd[chosen], mark_radii=radii[chosen]) if chosen else test
-
-
-def _distances(these: Floats, those: Floats) -> Floats:
-    squares = np.square(these).sum(1)[:, None] + np.square(those).sum(1) - 2 * these @ those.T
-    distances: Floats = np.sqrt(squares.clip(min=0))
-    return distances

@@ -174,26 +174,18 @@ def _divide(
 @kernel
 def _find_lobes(depths: Floats, order: Integers, lobes: Integers, width: int) -> None:
     """Flood from the deepest points outwards. A lobe is named after its deepest point."""
+    around = (-width - 1, -width, 1 - width, -1, 1, width - 1, width, width + 1)
     for point in order:
-        own, highest = point, 0.0
-        for joining in (False, True):
-            for row in range(point - width, point + width + 1, width):
-                for other in range(row - 1, row + 2):
-                    if lobes[other] < 0 or other == point:
-                        continue
-                    if not joining:
-                        own, highest = (
-                            (other, depths[other]) if depths[other] > highest else (own, highest)
-                        )
-                        continue
-                    a, b = find_root(lobes, point), find_root(lobes, other)
-                    thin, thick = (a, b) if depths[a] < depths[b] else (b, a)
-                    if (
-                        depths[point] >= _WAIST * depths[thin]
-                        or depths[thin] < _STALK * depths[thick]
-                    ):
-                        lobes[thin] = thick
-            if not joining:
-                lobes[point] = own
+        lobes[point], highest = point, 0.0
+        for step in around:  # it joins its deepest neighbour that has a lobe
+            if lobes[point + step] >= 0 and depths[point + step] > highest:
+                lobes[point], highest = point + step, depths[point + step]
+        for step in around:  # lobes that meet here are one, unless this is a neck
+            if lobes[point + step] < 0:
+                continue
+            a, b = find_root(lobes, point), find_root(lobes, point + step)
+            thin, thick = (a, b) if depths[a] < depths[b] else (b, a)
+            if depths[point] >= _WAIST * depths[thin] or depths[thin] < _STALK * depths[thick]:
+                lobes[thin] = thick
     for point in order:
         lobes[point] = find_root(lobes, point)

@@ -20,7 +20,6 @@ _REMEDIES = {
     r"train it again with a background, and without --unknown off": (
         "mark some belt as background, and train again"
     ),
-    r"with `min_novelty = 1`": 'with the condition "Its novelty is at least"',
     r"use `contains` there": 'use the condition "It contains" there',
     r", or check the column that names them": "",
     r"\S*/laboratory\.csv, row \d+": "a laboratory value",
