@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+from collections import deque
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
@@ -24,6 +25,7 @@ SORTER = [sys.executable, "-m", "sorter"]
 WAVELENGTHS = np.linspace(500, 900, 12)
 SPECTRA = np.array([np.full(12, 0.05), np.linspace(0.2, 0.8, 12), np.linspace(0.7, 0.3, 12)])
 _TYPE_CODES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}
+_recent_ports = deque(maxlen=100)
 
 
 def write_envi(header, lines, interleave="bil", offset=0, **fields):
@@ -140,8 +142,13 @@ def program(name):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """The system may offer a port again before a test has bound it, so recent ones are skipped."""
+    while True:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]
+        if port not in _recent_ports:
+            _recent_ports.append(port)
+            return port
 
 
 def children_of(pid):
